@@ -1,0 +1,1 @@
+"""The `portfolio` command. Commands import their libraries when called, so --help stays quick."""

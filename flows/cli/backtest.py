@@ -1,0 +1,5 @@
+"""`portfolio backtest`."""
+
+import typer
+
+commands = typer.Typer()

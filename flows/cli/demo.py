@@ -1,0 +1,5 @@
+"""`portfolio demo`."""
+
+import typer
+
+commands = typer.Typer()

@@ -1,0 +1,5 @@
+"""`portfolio frontier`."""
+
+import typer
+
+commands = typer.Typer()

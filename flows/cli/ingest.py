@@ -1,0 +1,5 @@
+"""`portfolio ingest` and `portfolio check`."""
+
+import typer
+
+commands = typer.Typer()

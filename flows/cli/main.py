@@ -1,0 +1,62 @@
+"""The entry point: gathers the commands and turns errors into exit codes."""
+
+import logging
+import sys
+
+import typer
+
+from flows.cli import (
+    backtest,
+    demo,
+    frontier,
+    ingest,
+    rebalance,
+    report,
+    reproduce,
+    runs,
+    solve,
+    store,
+    sweep,
+)
+from flows.cli.output import note
+from portfolio.errors import InputError, PortfolioError
+
+app = typer.Typer(
+    help="Run and judge portfolio strategies. Start with `portfolio demo`.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+for module in (
+    demo,
+    ingest,
+    backtest,
+    solve,
+    frontier,
+    reproduce,
+    sweep,
+    runs,
+    report,
+    rebalance,
+    store,
+):
+    app.add_typer(module.commands)
+
+
+class _NoteHandler(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        note(record.getMessage())
+
+
+def main() -> None:
+    for package in ("portfolio", "storage", "flows"):
+        logger = logging.getLogger(package)
+        logger.handlers = [_NoteHandler()]
+        logger.setLevel(logging.INFO)
+        logger.propagate = False
+    try:
+        app(prog_name="portfolio")
+    except (PortfolioError, OSError) as error:
+        note(f"Error: {error}")
+        sys.exit(2 if isinstance(error, InputError) else 1)

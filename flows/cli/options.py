@@ -1,0 +1,22 @@
+"""Options that several commands share."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+DEFAULT_DB = Path("portfolio.duckdb")
+
+Db = Annotated[Path, typer.Option("--db", envvar="PORTFOLIO_DB", help="The DuckDB file.")]
+Json = Annotated[bool, typer.Option("--json", help="Print one JSON value and nothing else.")]
+Prefect = Annotated[bool, typer.Option("--prefect", help="Run as a Prefect flow.")]
+Model = Annotated[str | None, typer.Option("--model", help="See `portfolio models`.")]
+Solver = Annotated[str | None, typer.Option("--solver", help="See `portfolio models`.")]
+Benchmark = Annotated[str | None, typer.Option("--benchmark", help="A stored symbol.")]
+Symbols = Annotated[
+    str | None, typer.Option("--symbols", metavar="A,B", help="The universe, in order.")
+]
+Assignments = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="KEY=VALUE", help="Any strategy key or model parameter."),
+]

@@ -1,0 +1,5 @@
+"""`portfolio rebalance` and `portfolio schedule`."""
+
+import typer
+
+commands = typer.Typer()

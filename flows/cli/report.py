@@ -1,0 +1,5 @@
+"""`portfolio report` and `portfolio compare`."""
+
+import typer
+
+commands = typer.Typer()

@@ -1,0 +1,5 @@
+"""`portfolio reproduce`."""
+
+import typer
+
+commands = typer.Typer()

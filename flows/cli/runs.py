@@ -1,0 +1,5 @@
+"""`portfolio runs`."""
+
+import typer
+
+commands = typer.Typer()

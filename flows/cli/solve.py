@@ -1,0 +1,5 @@
+"""`portfolio solve` and `portfolio models`."""
+
+import typer
+
+commands = typer.Typer()

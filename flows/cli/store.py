@@ -1,0 +1,5 @@
+"""`portfolio sql` and `portfolio export`."""
+
+import typer
+
+commands = typer.Typer()

@@ -1,0 +1,5 @@
+"""`portfolio sweep`."""
+
+import typer
+
+commands = typer.Typer()

@@ -1,0 +1,1 @@
+"""The order of each flow's steps, as plain functions that need no Prefect."""

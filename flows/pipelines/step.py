@@ -1,0 +1,17 @@
+"""How a pipeline runs its steps: directly, or as Prefect tasks (see `flows.orchestration`)."""
+
+from collections.abc import Callable
+from typing import ParamSpec, Protocol, TypeVar
+
+P = ParamSpec("P")
+R = TypeVar("R")
+
+
+class Step(Protocol):
+    """Wraps one coarse step of a pipeline: `step(function)(arguments)`."""
+
+    def __call__(self, function: Callable[P, R], /) -> Callable[P, R]: ...
+
+
+def directly(function: Callable[P, R], /) -> Callable[P, R]:
+    return function

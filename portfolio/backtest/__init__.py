@@ -1,0 +1,1 @@
+"""The rolling backtest and the statistics that judge it."""

@@ -1,0 +1,1 @@
+"""From a window of returns to means, covariances and normality tests."""

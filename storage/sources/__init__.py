@@ -1,0 +1,1 @@
+"""Where prices come from: files, Yahoo, the sample and simulated markets."""

@@ -1,0 +1,28 @@
+"""The one shape in which every source hands over prices."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import pandas as pd
+
+
+@dataclass(frozen=True)
+class PriceBatch:
+    """Prices as a source gave them, before any quality check.
+
+    `rows` has the columns symbol (categorical text), date (datetime64 at midnight, no zone),
+    close (as quoted; NaN where the source gives only an adjusted price) and adj_close (never NaN;
+    equal to close where the source gives one price). Non-positive prices and duplicate dates
+    are still in it: the store sets them aside and counts them.
+    """
+
+    source: str
+    rows: pd.DataFrame
+    price_column: str = ""
+    """The heading that adj_close was read from, as the user would recognise it."""
+    currencies: Mapping[str, str] = field(default_factory=dict)
+    """By symbol, where the source says."""
+    from_returns: bool = False
+    """The prices were compounded from returns, so their level means nothing."""
+    notes: tuple[str, ...] = ()
+    """What was understood (encoding, date order, ...) and what was skipped."""
