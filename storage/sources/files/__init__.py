@@ -1,0 +1,51 @@
+"""Readers of the files that people have: prices, returns, holdings, sectors and plain text.
+
+All go through the same layers: bytes (`content`), text (`encodings`), cells (`delimited`,
+`workbook`, `parquet`), then `numbers` and `dates`, whose formats are decided from whole columns.
+Names are imported on first use, so that reading a strategy file does not load pandas.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from storage.sources.files.folders import find_price_files
+from storage.sources.files.options import ReadOptions
+from storage.sources.files.text import read_json, read_text
+
+if TYPE_CHECKING:
+    from storage.sources.files.lists import (
+        read_holdings,
+        read_membership,
+        read_sectors,
+        read_symbols,
+    )
+    from storage.sources.files.prices import read_prices
+    from storage.sources.files.returns import read_returns
+
+__all__ = [
+    "ReadOptions",
+    "find_price_files",
+    "read_holdings",
+    "read_json",
+    "read_membership",
+    "read_prices",
+    "read_returns",
+    "read_sectors",
+    "read_symbols",
+    "read_text",
+]
+
+_MODULES = {
+    "read_holdings": "lists",
+    "read_membership": "lists",
+    "read_sectors": "lists",
+    "read_symbols": "lists",
+    "read_prices": "prices",
+    "read_returns": "returns",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _MODULES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_MODULES[name]}"), name)

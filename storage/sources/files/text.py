@@ -1,0 +1,21 @@
+"""Strategy and JSON files."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+from portfolio.errors import InputError
+
+
+def read_text(path: Path) -> str:
+    try:
+        return Path(path).read_text(encoding="utf-8-sig")
+    except (OSError, UnicodeError) as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def read_json(path: Path) -> Any:
+    try:
+        return json.loads(read_text(path))
+    except json.JSONDecodeError as error:
+        raise InputError(f"{path}: {error}") from None
