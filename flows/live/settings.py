@@ -1,0 +1,89 @@
+"""The strategy keys that only `rebalance` and `schedule` read."""
+
+from decimal import Decimal
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+from urllib.parse import urlsplit
+from zoneinfo import ZoneInfo, available_timezones
+
+from pydantic import Field, SecretStr, field_validator
+
+from portfolio.errors import InputError, unknown_name
+from portfolio.settings import Settings
+
+Rhythm = Literal["hold", "weekly", "monthly", "quarterly"]
+Lot = Annotated[int, Field(gt=0, strict=True)]
+Money = Annotated[Decimal, Field(gt=-(10**18), lt=10**18, decimal_places=18)]
+
+NO_EXCHANGE = "none"
+
+
+class LiveSettings(Settings):
+    cron: str | None = None
+    timezone: str | None = None
+    """Of `cron`. By default the exchange's."""
+    exchange: str | None = None
+    """A calendar's code, such as XTKS, or "none". By default it is inferred from the symbols."""
+    rebalance: Rhythm = "hold"
+    max_price_age: int | None = Field(default=None, ge=0, le=366)
+    """Calendar days by which the newest prices may trail the as-of date."""
+    holdings: Path | None = None
+    cash: Money | None = None
+    lot_size: Lot | None = None
+    lot_sizes: dict[str, Lot] = Field(default_factory=dict)
+    fee_bps: Money | None = Field(default=None, ge=0, lt=10_000)
+    """By default the backtest's `cost_bps`."""
+    min_fee: Money = Field(default=Decimal(0), ge=0)
+    min_trade: Money = Field(default=Decimal(0), ge=0)
+    orders_folder: Path = Path("orders")
+    webhook: SecretStr | None = None
+
+    @field_validator("timezone")
+    @classmethod
+    def _known_zone(cls, name: str | None) -> str | None:
+        if name is not None:
+            try:
+                ZoneInfo(name)
+            except (KeyError, ValueError, OSError):
+                raise unknown_name("timezone", name, sorted(available_timezones())) from None
+        return name
+
+    @field_validator("lot_sizes", mode="before")
+    @classmethod
+    def _quoted_symbols(cls, lots: object) -> object:
+        if isinstance(lots, dict) and any(isinstance(lot, dict) for lot in lots.values()):
+            raise InputError('In lot_sizes, quote a symbol that has a dot: "1306.T" = 10.')
+        return lots
+
+    @field_validator("webhook", mode="before")
+    @classmethod
+    def _web_address(cls, address: object) -> object:
+        # Checked before pydantic's own rules, whose errors would quote the secret.
+        return address if address is None else checked_webhook(address)
+
+    def relative_to(self, folder: Path) -> Self:
+        """These settings with their paths made absolute, starting from `folder`."""
+        paths = {"holdings": self.holdings, "orders_folder": self.orders_folder}
+        return self.model_copy(
+            update={
+                key: (folder / path.expanduser()).resolve()
+                for key, path in paths.items()
+                if path is not None
+            }
+        )
+
+    def order_config(self) -> dict[str, Any]:
+        """The keys that shape the orders, as JSON values. Never the webhook."""
+        keys = {"lot_size", "lot_sizes", "fee_bps", "min_fee", "min_trade"}
+        return self.model_dump(mode="json", include=keys)
+
+
+def checked_webhook(address: object) -> SecretStr:
+    text = address.get_secret_value() if isinstance(address, SecretStr) else address
+    try:
+        parts = urlsplit(text) if isinstance(text, str) else None
+    except ValueError:
+        parts = None
+    if parts is None or parts.scheme not in ("http", "https") or not parts.hostname:
+        raise InputError("The webhook must be an address that starts with https:// or http://.")
+    return SecretStr(str(text))
