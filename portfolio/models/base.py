@@ -1,0 +1,125 @@
+"""What every model provides, and the problem that a solver is given."""
+
+from abc import abstractmethod
+from dataclasses import dataclass, field
+from typing import Any, ClassVar, Literal, Self
+
+from pydantic import Field
+
+from portfolio.arrays import Floats
+from portfolio.limits import Limits
+from portfolio.market import Market
+from portfolio.models.answer import Answer, NoPortfolio
+from portfolio.models.mixes import Mixes
+from portfolio.settings import Settings
+from portfolio.solution import Promise
+from portfolio.units import Clock
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    market: Market
+    model: "Model"
+    """With its rates converted to its own horizon."""
+    limits: Limits
+    mixes: Mixes = field(default_factory=Mixes)
+    """Solves the inner problems that models share."""
+
+
+class Model(Settings):
+    """A model's fields are its parameters. Its methods expect rates converted by `at`."""
+
+    name: ClassVar[str]
+    summary: ClassVar[str]
+    maximises: ClassVar[bool] = False
+    rates: ClassVar[tuple[str, ...]] = ()
+    """The parameters that users give per year when prices are dated."""
+    normal_theory: ClassVar[bool] = False
+    """Works at the holding period's horizon, on assets that pass the normality screen."""
+    uses_covariance: ClassVar[bool] = True
+    benchmark_use: ClassVar[Literal["none", "optional", "required"]] = "none"
+    slow: ClassVar[bool] = False
+
+    @abstractmethod
+    def formulation(self, problem: Problem) -> Answer:
+        """The optimum under every limit, through CVXPY."""
+
+    @abstractmethod
+    def objective(self, market: Market, weights: Floats) -> float | None:
+        """The objective recomputed from the weights. None if it is not finite."""
+
+    def horizon(self, clock: Clock) -> int:
+        """The number of observations that the model's figures are for."""
+        return clock.hold if self.normal_theory else 1
+
+    def at(self, clock: Clock) -> Self:
+        """This model with its rates converted from per year to its horizon."""
+        given = {key: rate for key in self.rates if (rate := getattr(self, key)) is not None}
+        converted = {key: clock.rate(rate, self.horizon(clock)) for key, rate in given.items()}
+        return self.model_copy(update=converted) if converted else self
+
+    def check_universe(self, symbols: list[str]) -> None:
+        """Raise `InputError` if parameters given by symbol do not fit."""
+
+    def check_attainable(self, problem: Problem) -> None:
+        """Raise `NoPortfolio` if the parameters ask for more than any mix gives."""
+
+    def cautions(self) -> list[str]:
+        """What to tell a user whose parameters are valid but may not do what was meant."""
+        return []
+
+    def bank_rates(self) -> tuple[float, float]:
+        """What a deposit earns and a loan costs."""
+        return 0.0, 0.0
+
+    def invested_range(self) -> tuple[float, float]:
+        """The least and the most that the weights may sum to."""
+        return 1.0, 1.0
+
+    def mean_and_volatility(self, market: Market, weights: Floats) -> tuple[float, float]:
+        """Of the portfolio's return, from the estimates that the model itself uses."""
+        mean = float(asset_means(market) @ weights)
+        if market.given or (self.uses_covariance and self.benchmark_use == "none"):
+            return mean, market.moments.covariance.variance(weights) ** 0.5
+        return mean, float((market.history @ weights).std(ddof=1))
+
+    def promise(self, market: Market, weights: Floats) -> Promise | None:
+        return None
+
+    def figures(self, market: Market, weights: Floats) -> dict[str, Any]:
+        """The model's own figures, as JSON values."""
+        return {}
+
+
+class TargetModel(Model):
+    """A model that minimises a risk, given a floor on the expected return."""
+
+    rates: ClassVar[tuple[str, ...]] = ("target",)
+
+    target: float | None = Field(None, description="least expected return")
+
+    def check_attainable(self, problem: Problem) -> None:
+        if self.target is None:
+            return
+        means, clock = asset_means(problem.market), problem.market.clock
+        highest = float(means @ problem.mixes.highest_mean(means, problem.limits))
+        if self.target > highest + 1e-12 * abs(highest):
+            raise NoPortfolio(
+                "infeasible",
+                f"No portfolio reaches the target {clock.per_year(self.target):.6g}: the highest "
+                f"attainable expected return is {clock.per_year(highest):.6g}. Lower the target.",
+                attainable_target=clock.per_year(highest),
+            )
+
+    def target_rows(self, market: Market, mix: Any) -> list[Any]:
+        """The CVXPY constraint μ'x >= target, if there is a target."""
+        if self.target is None:
+            return []
+        means = asset_means(market)
+        unit = abs(means).max() or 1.0
+        return [(means / unit) @ mix >= self.target / unit]
+
+
+def asset_means(market: Market) -> Floats:
+    """Per observation, without estimating a covariance."""
+    return market.given.mean if market.given else market.estimators.estimate_mean(market.history)

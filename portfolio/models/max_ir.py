@@ -1,0 +1,53 @@
+"""The highest information ratio: mean over volatility of the return less the benchmark's.
+
+From Orito, Kurazumi, Yamamoto and Tsujimura, who search for it with heuristics.
+"""
+
+import math
+from dataclasses import replace
+from typing import Any
+
+from portfolio.arrays import Floats
+from portfolio.limits import Limits
+from portfolio.market import Market
+from portfolio.models.answer import Answer
+from portfolio.models.base import Model, Problem
+from portfolio.models.mixes import ratio
+
+# A solver's zero variance is this small beside the mean. No real ratio comes near its inverse.
+_RISKLESS = 1e-6
+
+
+class MaxIr(Model):
+    name = "max-ir"
+    summary = "highest information ratio against the benchmark"
+    maximises = True
+    benchmark_use = "optional"
+
+    def formulation(self, problem: Problem) -> Answer:
+        answer = problem.mixes.best_ratio(problem.market.active_moments, problem.limits)
+        return replace(answer, reason=_reason(answer, problem.limits))
+
+    def objective(self, market: Market, weights: Floats) -> float | None:
+        value = ratio(market.active_moments, weights)
+        return value if abs(value) < 1 / _RISKLESS else None
+
+    def figures(self, market: Market, weights: Floats) -> dict[str, Any]:
+        active = market.active_moments
+        return {
+            "excess_return": float(active.mean @ weights),
+            "tracking_error": math.sqrt(active.covariance.variance(weights)),
+        }
+
+
+def _reason(answer: Answer, limits: Limits) -> str | None:
+    if answer.status == "unbounded":
+        return (
+            "Some mix beats the benchmark with no estimated risk, so the ratio has no maximum. "
+            "With more assets than observations that is noise: set covariance=ledoit-wolf."
+        )
+    if answer.status != "unreachable":
+        return answer.reason
+    if limits.free:
+        return "No asset beats the benchmark, so the best ratio is a single asset's."
+    return "No allowed mix beats the benchmark. This is the best that a local search found."

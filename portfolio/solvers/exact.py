@@ -1,0 +1,49 @@
+"""The exact solver: a tuned kernel where one applies, and otherwise the model's formulation."""
+
+from dataclasses import replace
+
+from portfolio.arrays import Floats
+from portfolio.constraints import Constraints
+from portfolio.estimation.moments import Moments
+from portfolio.limits import Limits
+from portfolio.models.answer import Answer
+from portfolio.models.base import Problem
+from portfolio.models.mixes import Mixes
+from portfolio.solvers import kernels
+from portfolio.solvers.base import Solver
+
+
+class TunedMixes(Mixes):
+    def highest_mean(self, means: Floats, limits: Limits) -> Floats:
+        mix = kernels.highest_mean(means, limits)
+        return super().highest_mean(means, limits) if mix is None else mix
+
+    def best_quantile(self, moments: Moments, multiple: float, limits: Limits) -> Floats:
+        mix = kernels.best_quantile(moments, multiple, limits)
+        return super().best_quantile(moments, multiple, limits) if mix is None else mix
+
+    def best_positive_ratio(self, moments: Moments, limits: Limits) -> Answer:
+        answer = kernels.best_positive_ratio(moments, limits)
+        return answer or super().best_positive_ratio(moments, limits)
+
+
+def solve_exactly(problem: Problem) -> Answer:
+    tuned = replace(problem, mixes=TunedMixes())
+    problem.model.check_attainable(tuned)
+    return kernels.solve_with_kernel(tuned) or problem.model.formulation(tuned)
+
+
+def solve_without_kernels(problem: Problem) -> Answer:
+    """The reference against which kernels are tested."""
+    plain = replace(problem, mixes=Mixes())
+    problem.model.check_attainable(plain)
+    return problem.model.formulation(plain)
+
+
+class Exact(Solver):
+    name = "exact"
+    summary = "the proven optimum, by a tuned kernel or CVXPY"
+    honours = frozenset(Constraints.model_fields)
+
+    def solve(self, problem: Problem, seed: int) -> Answer:
+        return solve_exactly(problem)
