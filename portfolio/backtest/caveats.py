@@ -1,0 +1,174 @@
+"""Reasons to doubt a backtest, in words."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+import pandas as pd
+
+from portfolio.backtest.calendar import TRADING_DAYS, days_between
+from portfolio.backtest.holding import Holding
+from portfolio.backtest.panel import Panel
+from portfolio.backtest.plan import Rules
+from portfolio.backtest.result import Caveat, State
+from portfolio.backtest.suspects import with_action
+from portfolio.errors import InputError
+
+_MISLEADING_KINDS = ("spike", "jump")
+_EXAMPLES = 3
+_LONGEST_CLOSURE_DAYS = 14
+
+
+def period_caveats(
+    periods: pd.DataFrame, holdings: Sequence[Holding], state: State, rules: Rules
+) -> Iterator[Caveat]:
+    last, total = periods.iloc[-1], len(periods)
+    if state == "ruined":
+        yield Caveat("ruined", f"Wealth fell to zero or below on {last['test_end']:%Y-%m-%d}.")
+    fell_back = periods[periods["fallback"].notna()]
+    if len(fell_back):
+        first = fell_back.iloc[0]
+        yield Caveat(
+            "fallback",
+            f"{len(fell_back)} of {total} periods did not use the model's weights. Period "
+            f"{first['period']} was {first['status']}: {first['reason']}",
+        )
+    if unbounded := int((periods["status"] == "unbounded").sum()):
+        yield Caveat(
+            "unbounded",
+            f"In {unbounded} of {total} periods a mix fitted the window with no tracking error, "
+            "which is pure noise. Shrink with covariance=ledoit-wolf, or use fewer assets.",
+        )
+    if delisted := sum(holding.delisted for holding in holdings):
+        yield Caveat(
+            "delisting",
+            f"{delisted} holdings stopped having prices and became cash at their last price, with "
+            f"delisting_return {rules.delisting_return:g}. A bankruptcy would have paid less.",
+        )
+    if unpriced := max(holding.traded_unpriced for holding in holdings):
+        yield Caveat(
+            "carried_price",
+            f"Some assets had no price on a trade date and were traded at their last one: up to "
+            f"{unpriced:.2%} of wealth in a period.",
+        )
+
+
+def data_caveats(panel: Panel, rules: Rules) -> Iterator[Caveat]:
+    listed = ~np.isnan(panel.marks[-1])
+    if not (panel.ends(len(panel.dates) - 1)[listed] < len(panel.dates)).any():
+        yield Caveat(
+            "survivors",
+            "No asset's prices end early. If the universe was picked among today's survivors, "
+            "any strategy on it is flattered: judge against equal weight.",
+        )
+    yield Caveat(
+        "dividends",
+        f"If the assets' prices include dividends and {panel.benchmark_name} is a price index, "
+        "the dividend yield counts as skill. Use a total-return benchmark where there is one.",
+    )
+    yield from _currency_caveats(panel, rules)
+    yield from _calendar_caveats(panel, rules)
+    if panel.set_aside:
+        yield Caveat(
+            "set_aside",
+            f"{panel.set_aside} prices were treated as missing: non-positive, infinite, or "
+            "dropped by suspect_prices. Dropping uses hindsight.",
+        )
+
+
+def _currency_caveats(panel: Panel, rules: Rules) -> Iterator[Caveat]:
+    # Pence and pounds give the same returns.
+    major = {"GBp": "GBP", "GBX": "GBP", "ZAc": "ZAR", "ILA": "ILS"}
+    found = sorted({major.get(code, code) for code in panel.provenance.currencies.values()})
+    if len(found) > 1:
+        message = (
+            f"The prices are in several currencies ({', '.join(found)}) and are not converted, "
+            "so exchange rates are missing from every return. Convert them to one."
+        )
+        if rules.suspect_prices["currency"] == "stop":
+            raise InputError(message)
+        yield Caveat("currency", message)
+
+
+def _calendar_caveats(panel: Panel, rules: Rules) -> Iterator[Caveat]:
+    steps = days_between(panel.dates)
+    if panel.closed_days and panel.frequency == "daily":
+        yield Caveat(
+            "calendar",
+            f"{panel.closed_days} of the benchmark's dates were left out because most listed "
+            "assets had no price. Their moves count toward the next date.",
+        )
+    if steps.max() > _LONGEST_CLOSURE_DAYS + 2 * TRADING_DAYS[panel.frequency]:
+        yield Caveat(
+            "calendar",
+            f"One {panel.frequency} return spans {steps.max()} days, to "
+            f"{panel.dates[steps.argmax() + 1]:%Y-%m-%d}. Ingest the missing prices.",
+        )
+    counted, assumed = 365.25 / steps.mean(), panel.clock(rules).periods_per_year
+    if rules.periods_per_year is None and not 0.85 < counted / assumed < 1.15:
+        yield Caveat(
+            "annualisation",
+            f"The calendar has about {counted:.0f} observations a year, but figures are "
+            f"annualised by {assumed:g}. Set periods_per_year if that is wrong.",
+        )
+
+
+def suspect_caveats(
+    panel: Panel,
+    rules: Rules,
+    periods: pd.DataFrame,
+    weights: pd.DataFrame,
+    estimates: pd.DataFrame,
+) -> Iterator[Caveat]:
+    """Warn of, or stop at, the suspect prices that the result leans on."""
+    findings = panel.provenance.findings
+    findings = findings.drop(with_action(findings, rules.suspect_prices, "drop").index)
+    if findings.empty:
+        return
+    rows = panel.dates.get_indexer(pd.Index(periods["train_start"])) - 1
+    spans = periods[["period", "trade_date", "test_end"]].assign(window_start=panel.dates[rows])
+    index = pd.DataFrame({"period": spans["period"], "symbol": panel.benchmark_name})
+    held = _touched(findings, weights, spans, "window_start").sort_values(
+        "weight", ascending=False, kind="stable"
+    )
+    in_benchmark = _touched(findings, index, spans, "window_start")
+    stoppers = with_action(pd.concat([held, in_benchmark]), rules.suspect_prices, "stop")
+    if len(stoppers):
+        raise InputError(
+            f"The result leans on {_name(stoppers)}, and suspect_prices says to stop. Correct the "
+            "prices (see `portfolio check`) or choose another action."
+        )
+    while_held = held["last_date"] >= held["trade_date"]
+    chosen = estimates.loc[estimates["excluded"].isna(), ["period", "symbol"]]
+    misleading = findings[findings["kind"].isin(_MISLEADING_KINDS)]
+    for where, touched in (
+        ("The portfolio held assets through", held[while_held]),
+        ("Assets were chosen on windows with", held[~while_held]),
+        ("The benchmark has", in_benchmark),
+        ("Equal weight held assets through", _touched(misleading, chosen, spans, "trade_date")),
+    ):
+        if len(touched):
+            yield Caveat("suspect_price", f"{where} {_name(touched)}. See `portfolio check`.")
+
+
+def _touched(
+    findings: pd.DataFrame, assets: pd.DataFrame, spans: pd.DataFrame, since: str
+) -> pd.DataFrame:
+    """The findings on each period's `assets`, from the date in column `since` to test_end."""
+    suspect = assets[assets["symbol"].isin(findings["symbol"].unique())]
+    met = suspect.merge(findings, on="symbol").merge(spans, on="period")
+    return met[(met["first_date"] <= met["test_end"]) & (met["last_date"] >= met[since])]
+
+
+def _name(touched: pd.DataFrame) -> str:
+    distinct = touched.drop_duplicates(["symbol", "kind", "first_date"])
+    # False returns come first: they do more harm than missing ones.
+    misleading = distinct["kind"].isin(_MISLEADING_KINDS)
+    ranked = pd.concat([distinct[misleading], distinct[~misleading]]).head(_EXAMPLES)
+    examples = [
+        f"{row['symbol']} {row['kind']} on {row['first_date']:%Y-%m-%d}"
+        + (f" at weight {row['weight']:.1%}" if pd.notna(row.get("weight")) else "")
+        for row in ranked.to_dict("records")
+    ]
+    more = "; ..." if len(distinct) > _EXAMPLES else ""
+    count = f"{len(distinct)} suspect price{'s' * (len(distinct) > 1)}"
+    return f"{count} ({'; '.join(examples)}{more})"

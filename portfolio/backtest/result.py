@@ -1,0 +1,38 @@
+"""A finished backtest."""
+
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import pandas as pd
+
+from portfolio.backtest.metrics import information_ratio
+from portfolio.units import Clock
+
+State = Literal["complete", "ruined", "stopped"]
+
+
+@dataclass(frozen=True)
+class Caveat:
+    kind: str
+    message: str
+
+
+@dataclass(frozen=True, eq=False)
+class Backtest:
+    """The frames have the columns of the SQL tables of the same names, less run_id."""
+
+    state: State
+    periods: pd.DataFrame
+    weights: pd.DataFrame
+    estimates: pd.DataFrame
+    returns: pd.DataFrame
+    """By date: period, portfolio, benchmark and equal_weight."""
+    warnings: tuple[Caveat, ...]
+    config: dict[str, Any]
+    fingerprint: str
+
+    @property
+    def information_ratio(self) -> float | None:
+        """Out of sample and after costs: pooled over all held observations, and annualised."""
+        active = (self.returns["portfolio"] - self.returns["benchmark"]).to_numpy()
+        return Clock(self.config["periods_per_year"]).annualised_ratio(information_ratio(active))
