@@ -1,5 +1,216 @@
-"""`portfolio runs`."""
+"""`portfolio runs`: list, name and delete stored runs."""
+
+import textwrap
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Annotated, Any
 
 import typer
 
+from flows.cli.options import DEFAULT_DB, Db, Json
+from flows.cli.output import print_json, print_table, say
+from flows.report import wording
+from flows.report.wording import interval, percent, plural, ratio
+from portfolio.errors import InputError
+
 commands = typer.Typer()
+_runs = typer.Typer(rich_markup_mode=None)
+commands.add_typer(_runs, name="runs")
+
+RUN_HELP = "A run's id or name."
+Runs = Annotated[list[str] | None, typer.Argument(metavar="[RUN]...", help=RUN_HELP)]
+Sweep = Annotated[int | None, typer.Option("--sweep", metavar="ID", help="A sweep's members.")]
+
+WIDTH = 100
+
+
+def print_runs(db: Path, run_ids: Sequence[int]) -> None:
+    from storage.database import reading
+    from storage.results import summaries
+
+    with reading(db) as con:
+        rows = summaries(con, run_ids)
+    print_summaries(rows)
+
+
+def print_summaries(rows: Sequence[Mapping[str, Any]]) -> None:
+    """One table for each benchmark and frequency, since IRs compare only within one."""
+    groups: dict[tuple[str, str], list[Mapping[str, Any]]] = {}
+    for row in rows:
+        groups.setdefault((row["benchmark"], row["frequency"]), []).append(row)
+    for (benchmark, frequency), members in groups.items():
+        say(f"Against {benchmark}, {frequency}{_span(members)}; annualised, after costs")
+        print_figures(_COLUMNS, [_cells(row) for row in members])
+        for line in _remarks(members):
+            say_wrapped(line)
+        say("")
+
+
+_COLUMNS = (
+    "run",
+    "strategy",
+    "IR in\nsample",
+    "IR out of\nsample",
+    "95%\ninterval",
+    "IR equal\nweight",
+    "return",
+    "max\ndrawdown",
+    "turnover",
+)
+
+
+def _cells(row: Mapping[str, Any]) -> list[str]:
+    return [
+        str(row["run_id"]),
+        wording.run_label(row),
+        ratio(row["in_sample_ir_annualised"]),
+        ratio(row["out_of_sample_ir_annualised"]),
+        interval(row["ir_low"], row["ir_high"]),
+        ratio(row["equal_weight_ir_annualised"]),
+        percent(row["annual_return"]),
+        percent(row["max_drawdown"]),
+        percent(row["annual_turnover"], 0),
+    ]
+
+
+def print_figures(columns: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
+    """Print an id, a label and written figures, wrapping the label so that all fits WIDTH."""
+    headings = [column.split("\n") for column in columns]
+    widths = [
+        max(map(len, [*heading, *(row[position] for row in rows)]))
+        for position, heading in enumerate(headings)
+    ]
+    room = max(12, WIDTH - sum(widths) + widths[1] - 2 * (len(columns) - 1))
+
+    def laid_out(cells: Sequence[str]) -> list[str]:
+        return [
+            "\n".join(
+                textwrap.wrap(cell, room, break_on_hyphens=False)
+                if position == 1
+                else [line.rjust(width) for line in cell.split("\n")]
+            )
+            for position, (cell, width) in enumerate(zip(cells, widths, strict=True))
+        ]
+
+    print_table(laid_out(columns), [laid_out(row) for row in rows])
+
+
+def say_wrapped(text: str) -> None:
+    say(textwrap.fill(text, WIDTH, break_on_hyphens=False))
+
+
+def _spans(rows: Sequence[Mapping[str, Any]]) -> set[tuple[Any, Any]]:
+    return {(row["first_date"], row["last_date"]) for row in rows if row["n_observations"]}
+
+
+def _span(rows: Sequence[Mapping[str, Any]]) -> str:
+    spans = _spans(rows)
+    return ", {} to {}".format(*spans.pop()) if len(spans) == 1 else ""
+
+
+def _remarks(rows: Sequence[Mapping[str, Any]]) -> list[str]:
+    remarks = []
+    sweeps: dict[int, list[int]] = {}
+    for row in rows:
+        periods = plural(row["n_periods"], "period")
+        facts = [
+            row["state"] == "ruined" and f"was ruined on {row['last_date']}",
+            row["state"] == "stopped" and f"stopped in period {row['n_periods']}",
+            row["n_fallbacks"] and f"fell back in {row['n_fallbacks']} of {periods}",
+            row["n_unbounded"] and f"had no finite in-sample IR in {row['n_unbounded']}",
+        ]
+        if any(facts):
+            remarks.append(f"Run {row['run_id']} {'; '.join(filter(None, facts))}.")
+        if row["sweep_id"] is not None:
+            sweeps.setdefault(row["sweep_id"], []).append(row["run_id"])
+    if len(_spans(rows)) > 1:
+        remarks.append("These runs cover different dates; `portfolio compare` aligns them.")
+    remarks += [
+        f"Sweep {sweep} ({wording.run_list(members)}): the best of many is flattered; "
+        f"see `portfolio compare --sweep {sweep}`."
+        for sweep, members in sweeps.items()
+    ]
+    return remarks
+
+
+@_runs.callback(invoke_without_command=True)
+def runs(context: typer.Context, db: Db = DEFAULT_DB, as_json: Json = False) -> None:
+    """List, name and delete stored runs."""
+    if context.invoked_subcommand:
+        source = context.get_parameter_source("db")
+        if as_json or (source and source.name == "COMMANDLINE"):
+            raise InputError(f"Put options after `{context.invoked_subcommand}`.")
+        return
+    from storage.database import reading
+    from storage.results import interrupted, summaries
+
+    with reading(db) as con:
+        stored, unfinished = summaries(con), interrupted(con)
+    if as_json:
+        print_json([*stored, *unfinished])
+        return
+    if not stored:
+        say("No runs are stored. Make one with `portfolio backtest`.")
+    print_summaries(stored)
+    for job in unfinished:
+        say(f"Interrupted: {job['name']}, {job['n_solved']} of {job['n_periods']} periods solved.")
+    if unfinished:
+        say("Unless it is running, repeat its command to resume, or use `portfolio runs discard`.")
+
+
+@_runs.command("name")
+def name(
+    run: Annotated[str, typer.Argument(metavar="RUN", help=RUN_HELP)],
+    new_name: Annotated[str, typer.Argument(metavar="NAME", help="Empty to remove the name.")],
+    db: Db = DEFAULT_DB,
+) -> None:
+    """Name a run."""
+    from storage.database import reading, writing
+    from storage.results import find_run, name_run
+
+    with reading(db) as con:
+        run_id = find_run(con, run, unique=True)
+    with writing(db) as con:
+        name_run(con, run_id, new_name)
+    say(
+        f"Run {run_id} " + (f"is named {new_name.strip()}." if new_name.strip() else "has no name.")
+    )
+
+
+def chosen_runs(db: Path, given: list[str] | None, sweep: int | None, *, unique: bool) -> list[int]:
+    from storage.database import reading
+    from storage.results import find_run, sweep_members
+
+    if not given and sweep is None:
+        raise InputError("Give runs by id or name, or --sweep ID. `portfolio runs` lists them.")
+    with reading(db) as con:
+        run_ids = [find_run(con, run, unique=unique) for run in given or []]
+        if sweep is not None:
+            run_ids += sweep_members(con, sweep)
+    return list(dict.fromkeys(run_ids))
+
+
+@_runs.command("delete")
+def delete(given: Runs = None, sweep: Sweep = None, db: Db = DEFAULT_DB) -> None:
+    """Delete runs for good, with their periods, weights and returns."""
+    from storage.database import writing
+    from storage.results import delete_runs
+
+    run_ids = chosen_runs(db, given, sweep, unique=True)
+    with writing(db) as con:
+        delete_runs(con, run_ids)
+    say(f"Deleted {wording.run_list(run_ids)}.")
+
+
+@_runs.command("discard")
+def discard(db: Db = DEFAULT_DB) -> None:
+    """Forget the solved periods of interrupted backtests."""
+    from storage.database import reading, writing
+    from storage.results import discard_interrupted, interrupted
+
+    with reading(db) as con:
+        count = len(interrupted(con))
+    if count:
+        with writing(db) as con:
+            count = discard_interrupted(con)
+    say(f"Discarded {plural(count, 'interrupted backtest')}.")
