@@ -77,7 +77,7 @@ def writing(path: str | Path) -> Iterator[DuckDBPyConnection]:
     with _explained(file):
         if not file.exists():
             _create(file)
-        with _patiently(file, lambda: _take_turn()), closing(_open_to_write(file)) as con:
+        with _patiently(file, _take_turn), closing(_open_to_write(file)) as con:
             schema.migrate(con, _applied(con, file))
             con.execute("BEGIN")
             yield con  # closing without a commit rolls back
@@ -90,6 +90,11 @@ def empty_store() -> Iterator[DuckDBPyConnection]:
     with closing(duckdb.connect(config=_CONFIG)) as con:
         schema.create_schema(con)
         yield con
+
+
+def log_file(database: Path) -> Path:
+    """The write-ahead log, which after a crash may hold committed changes."""
+    return Path(f"{database}.wal")
 
 
 def first_line(error: BaseException) -> str:
@@ -114,9 +119,11 @@ def _open_to_write(file: Path) -> DuckDBPyConnection:
 def _open(file: Path, *, read_only: bool) -> DuckDBPyConnection:
     if not file.is_file():
         raise _not_ours(file)
+    target = file.resolve()
+    config = _CONFIG | {"temp_directory": f"{target}.tmp"}
     try:
         # Without the prefix, DuckDB would open a CSV or Parquet file as a database in memory.
-        con = duckdb.connect(f"duckdb:{file.resolve()}", read_only=read_only, config=_CONFIG)
+        con = duckdb.connect(f"duckdb:{target}", read_only=read_only, config=config)
     except duckdb.ConnectionException as error:
         raise _Busy("another connection of this process") from error
     except duckdb.Error as error:
@@ -161,7 +168,11 @@ def _too_new(file: Path) -> InputError:
 def _create(file: Path) -> None:
     """Build the store beside its place and link it in, so that none is ever seen half made."""
     target = file.resolve()
-    refuse_stray_log(target)
+    if log_file(target).exists() and not target.exists():
+        # DuckDB would replay it into the new file.
+        raise InputError(
+            f"{log_file(target)} belongs to a database that is gone. Restore that, or delete it."
+        )
     target.parent.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory(dir=target.parent, prefix=f".{target.name}.") as folder:
         draft = Path(folder, "draft.duckdb")
@@ -174,13 +185,6 @@ def _create(file: Path) -> None:
             # Another process was first, or this file system has no links.
             if not target.exists():
                 draft.rename(target)
-
-
-def refuse_stray_log(file: Path) -> None:
-    """DuckDB would replay a deleted database's write-ahead log into a new file of that name."""
-    stray = file.with_name(f"{file.name}.wal")
-    if stray.exists() and not file.exists():
-        raise InputError(f"{stray} belongs to a database that is gone. Restore that, or delete it.")
 
 
 def _patiently(file: Path, attempt: Callable[[], T]) -> T:

@@ -6,16 +6,18 @@ import pandas as pd
 import pyarrow as pa
 from duckdb import DuckDBPyConnection
 
+from portfolio.errors import unknown_name
 from storage.detection import Finding
 from storage.history import delete_symbols, execute_on
 
 KINDS = ("non_positive", "duplicate", "spike", "jump", "stale", "gap", "currency")
 
+_DATES = ("first_date", "last_date", "known_on")
 _COLUMNS = pa.schema(
     [
         ("symbol", pa.string()),
         ("kind", pa.string()),
-        *((name, pa.date32()) for name in ("first_date", "last_date", "known_on")),
+        *((name, pa.date32()) for name in _DATES),
         ("detail", pa.string()),
         ("began_as_jump", pa.bool_()),
     ]
@@ -54,6 +56,20 @@ def load_findings(
         """,
         {"symbols": list(symbols), "hindsight": hindsight},
     ).df()
+
+
+def list_findings(
+    con: DuckDBPyConnection, symbols: Sequence[str] = (), kinds: Sequence[str] = ()
+) -> pd.DataFrame:
+    """Findings to show a user, by kind and with plain dates. An empty choice means all."""
+    known = [name for (name,) in con.execute("SELECT symbol FROM symbols").fetchall()]
+    for what, asked, valid in (("symbol", symbols, known), ("kind", kinds, KINDS)):
+        for name in asked:
+            if name not in valid:
+                raise unknown_name(what, name, valid)
+    found = load_findings(con, symbols or known, hindsight=True)
+    found = found[found["kind"].isin(kinds or KINDS)].sort_values("kind", kind="stable")
+    return found.assign(**{name: found[name].dt.date for name in _DATES})
 
 
 def replace_findings(con: DuckDBPyConnection, findings: Mapping[str, list[Finding]]) -> None:

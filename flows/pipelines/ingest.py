@@ -1,0 +1,157 @@
+"""Ingest: read or download everything first, then store it in one short transaction.
+
+A file or symbol that fails does not lose the others. It is listed in the report's `failures`,
+and `raise_for_failures` turns those into an error.
+"""
+
+import datetime as dt
+import logging
+from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager, suppress
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+from duckdb import DuckDBPyConnection
+
+from flows.pipelines.ingest_report import Failure, IngestReport, SourceSummary
+from flows.pipelines.step import Step, directly
+from portfolio.errors import InputError, TemporaryError
+from storage.database import empty_store, reading, writing
+from storage.history import read_histories
+from storage.ingestion import StoreSummary, store_batches
+from storage.sources.batch import PriceBatch
+from storage.sources.files import ReadOptions, find_price_files, read_prices
+
+log = logging.getLogger(__name__)
+
+Progress = Callable[[int, int], None]
+
+_DEFAULT_OPTIONS = ReadOptions()
+_HOW_TO_JOIN = "Use a source that overlaps the other, another symbol name, or --replace"
+
+
+def _silent(done: int, total: int) -> None:
+    pass
+
+
+def ingest_sources(
+    db: str | Path,
+    paths: Sequence[str | Path],
+    yahoo: Sequence[str],
+    start: dt.date | None,
+    options: ReadOptions,
+    **how: Any,
+) -> IngestReport:
+    """Files or Yahoo, refusing the options of the other. `how` is what both take."""
+    if bool(paths) == bool(yahoo):
+        raise InputError("Name either files or Yahoo symbols to ingest.")
+    if paths:
+        if start:
+            raise InputError("--start goes with --yahoo. A file is stored whole.")
+        return ingest_files(paths, db, options, **how)
+    for name, value in asdict(options).items():
+        if value != getattr(_DEFAULT_OPTIONS, name):
+            raise InputError(f"--{name.replace('_', '-')} is for files, not for --yahoo.")
+    return ingest_yahoo(yahoo, db, start, **how)
+
+
+def ingest_files(
+    paths: Sequence[str | Path],
+    db: str | Path,
+    options: ReadOptions = _DEFAULT_OPTIONS,
+    *,
+    replace: bool = False,
+    dry_run: bool = False,
+    step: Step = directly,
+    progress: Progress = _silent,
+) -> IngestReport:
+    """Store the prices in these files and folders. Raises if no file at all can be read."""
+    files, skipped = find_price_files([Path(path) for path in paths])
+    batches: list[PriceBatch] = []
+    errors: dict[Path, InputError | OSError] = {}
+
+    def read_files() -> None:
+        for done, file in enumerate(files):
+            progress(done, len(files))
+            try:
+                batches.append(read_prices(file, options))
+            except (InputError, OSError) as error:
+                errors[file] = error
+        if errors and not batches:
+            raise next(iter(errors.values()))
+
+    step(read_files)()
+    failures = [
+        Failure(str(file), "unreadable", str(error).removeprefix(str(file)).lstrip(":, "))
+        for file, error in errors.items()
+    ]
+    return _store(batches, failures, skipped, Path(db), replace, dry_run, step)
+
+
+def ingest_yahoo(
+    symbols: Sequence[str],
+    db: str | Path,
+    start: dt.date | None = None,
+    *,
+    replace: bool = False,
+    dry_run: bool = False,
+    step: Step = directly,
+    progress: Progress = _silent,
+) -> IngestReport:
+    """Download what the store lacks of these symbols, and any history that Yahoo has restated."""
+    from storage.sources.yahoo_updates import Stored, YahooUpdate  # yfinance is slow to import
+
+    if start and start > dt.date.today() + dt.timedelta(days=1):
+        raise InputError(f"The start date {start} is in the future.")
+    names = list(dict.fromkeys(symbols))
+
+    def plan_downloads() -> YahooUpdate:
+        with _looking_at(Path(db)) as con:
+            histories = {} if replace else read_histories(con, names)
+        stored = {symbol: Stored.of(history) for symbol, history in histories.items()}
+        return YahooUpdate(names, stored, start)
+
+    def download_prices() -> None:
+        update.fetch(progress)
+        if update.pending:
+            raise TemporaryError(f"{update.errors[update.pending[0]]}.")
+
+    update = step(plan_downloads)()
+    with suppress(TemporaryError):  # a flow has retried by now; keep what did arrive
+        step(download_prices)()
+    failures = [
+        Failure(symbol, error.cause, str(error), error.may_pass)
+        for symbol, error in update.errors.items()
+    ]
+    return _store(list(update.batches.values()), failures, (), Path(db), replace, dry_run, step)
+
+
+def _looking_at(db: Path) -> AbstractContextManager[DuckDBPyConnection]:
+    return reading(db, upgrade=False) if db.exists() else empty_store()
+
+
+def _store(
+    batches: list[PriceBatch],
+    failures: list[Failure],
+    skipped: Sequence[str],
+    db: Path,
+    replace: bool,
+    dry_run: bool,
+    step: Step,
+) -> IngestReport:
+    # A closure and not arguments, since Prefect walks through a task's arguments.
+    def store_prices() -> StoreSummary:
+        with _looking_at(db) if dry_run or not batches else writing(db) as con:
+            return store_batches(con, batches, start_afresh=replace, dry_run=dry_run)
+
+    stored = step(store_prices)()
+    refused = [
+        Failure(symbol, "cannot_join", f"{reason}. {_HOW_TO_JOIN}")
+        for symbol, reason in stored.refused.items()
+    ]
+    sources = tuple(map(SourceSummary.of, batches))
+    report = IngestReport(sources, stored, (*failures, *refused), tuple(skipped), dry_run)
+    for warning in report.warnings():
+        log.warning("Warning: %s", warning)
+    return report

@@ -1,0 +1,120 @@
+"""What an ingest understood, did and could not do, as data and in words."""
+
+import datetime as dt
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+from portfolio.errors import InputError, PortfolioError, TemporaryError
+from storage.ingestion import StoreSummary
+from storage.sources.batch import PriceBatch
+
+_NAMED = 5
+
+
+@dataclass(frozen=True)
+class SourceSummary:
+    source: str
+    symbols: tuple[str, ...]
+    rows: int
+    first_date: dt.date | None
+    last_date: dt.date | None
+    price_column: str
+    notes: tuple[str, ...]
+
+    @classmethod
+    def of(cls, batch: PriceBatch) -> "SourceSummary":
+        dates = batch.rows["date"]
+        return cls(
+            source=batch.source,
+            symbols=tuple(batch.rows["symbol"].unique()),
+            rows=len(dates),
+            first_date=dates.min().date() if len(dates) else None,
+            last_date=dates.max().date() if len(dates) else None,
+            price_column=batch.price_column,
+            notes=batch.notes,
+        )
+
+
+@dataclass(frozen=True)
+class Failure:
+    name: str
+    """A symbol, or for the cause `unreadable` a file."""
+    cause: str
+    """unreadable, cannot_join, or a `storage.sources.yahoo.Cause`."""
+    message: str
+    may_pass: bool = False
+
+
+@dataclass(frozen=True)
+class IngestReport:
+    sources: tuple[SourceSummary, ...]
+    stored: StoreSummary
+    failures: tuple[Failure, ...]
+    skipped: tuple[str, ...]
+    """Notes on the files in folders that hold no prices."""
+    dry_run: bool
+
+    def raise_for_failures(self) -> None:
+        """For callers that cannot go on with part of what they asked for."""
+        if not self.failures:
+            return
+        names = defaultdict(list)
+        for failure in self.failures:
+            names[failure.message].append(failure.name)
+        reasons = [f"{some_of(failed)}: {text.rstrip('.')}." for text, failed in names.items()]
+        if len(reasons) > _NAMED:
+            reasons[_NAMED:] = [f"And {len(reasons) - _NAMED:,} more, which --json lists."]
+        if self.stored.symbols and not self.dry_run:
+            reasons.append("The rest was stored.")
+        may_pass = any(failure.may_pass for failure in self.failures)
+        error = (_SourceUnavailable if may_pass else _SourceRefused)(" ".join(reasons))
+        error.report = self
+        raise error
+
+    def warnings(self) -> list[str]:
+        stored = self.stored
+        about_symbols = {
+            f"restated; {counted(stored.superseded, 'stored price')} replaced or rescaled, and "
+            "kept in set_aside_prices": stored.restated,
+            "an older source differs from the newer prices, which stay; any further dates were "
+            "rescaled to fit (--replace would store the source as it is)": stored.older,
+            "joined to prices that share no date, so a change of adjustment basis cannot be "
+            "ruled out; overlapping files avoid that": stored.unchecked,
+        }
+        set_aside = {
+            "zero, negative or infinite": stored.non_positive,
+            "conflicting duplicate": stored.duplicates,
+        }
+        lines = [f"{some_of(names)}: {text}." for text, names in about_symbols.items() if names]
+        lines += [f"Set aside {counted(n, f'{kind} price')}." for kind, n in set_aside.items() if n]
+        if stored.findings:
+            lines.append(f"Findings: {by_kind(stored.findings)}. `portfolio check` lists them.")
+        return lines
+
+
+class IncompleteIngest(PortfolioError):
+    """Some files or symbols failed."""
+
+    report: IngestReport
+
+
+class _SourceRefused(IncompleteIngest, InputError):
+    pass
+
+
+class _SourceUnavailable(IncompleteIngest, TemporaryError):
+    pass
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def by_kind(counts: Mapping[str, int]) -> str:
+    return ", ".join(f"{count:,} {kind}" for kind, count in sorted(counts.items()))
+
+
+def some_of(names: Sequence[str]) -> str:
+    more = f" and {len(names) - _NAMED:,} more" if len(names) > _NAMED else ""
+    return ", ".join(names[:_NAMED]) + more
