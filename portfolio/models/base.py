@@ -58,6 +58,10 @@ class Model(Settings):
         converted = {key: clock.rate(rate, self.horizon(clock)) for key, rate in given.items()}
         return self.model_copy(update=converted) if converted else self
 
+    def as_one_of_many(self, seconds_spent: float) -> Self:
+        """This model for one in a series of solves that share its time limit, if it has one."""
+        return self
+
     def check_universe(self, symbols: list[str]) -> None:
         """Raise `InputError` if parameters given by symbol do not fit."""
 

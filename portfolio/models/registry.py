@@ -1,14 +1,26 @@
 """Every model. A new one needs its file and a line here."""
 
 from portfolio.models.base import Model
+from portfolio.models.cvar import Cvar
 from portfolio.models.equal_weight import EqualWeight
+from portfolio.models.lpm import Lpm
 from portfolio.models.max_ir import MaxIr
+from portfolio.models.max_target import MaxTarget
 from portfolio.models.mean_variance import MeanVariance
+from portfolio.models.min_shortfall import MinShortfall
 from portfolio.models.min_tracking_error import MinTrackingError
+from portfolio.models.scenarios import Scenarios
+from portfolio.models.var import Var
 
 _ALL: tuple[type[Model], ...] = (
     MaxIr,
     MeanVariance,
+    Lpm,
+    Var,
+    Cvar,
+    MinShortfall,
+    MaxTarget,
+    Scenarios,
     EqualWeight,
     MinTrackingError,
 )

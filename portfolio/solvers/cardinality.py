@@ -3,6 +3,7 @@
 The first solve ignores the count, so its objective bounds what any choice of assets could reach.
 """
 
+import time
 from collections.abc import Callable
 from dataclasses import replace
 
@@ -20,6 +21,7 @@ _BARRED_SHARE = 1 / 3
 
 
 def solve_with_few_assets(problem: Problem, solve: Solve, most: int) -> Answer:
+    solve = _sharing_time(solve)
     relaxed = answer = solve(problem)
     needed: Mask = problem.limits.lower > 0
     while (surplus := np.count_nonzero(answer.weights > DUST) - most) > 0:
@@ -30,6 +32,16 @@ def solve_with_few_assets(problem: Problem, solve: Solve, most: int) -> Answer:
         return answer
     reason = f"max_assets={most} was met by a heuristic: a better choice of assets may exist."
     return replace(answer, status="feasible", reason=reason, gap=_gap(problem, answer, relaxed))
+
+
+def _sharing_time(solve: Solve) -> Solve:
+    started = time.monotonic()
+
+    def hurried(problem: Problem) -> Answer:
+        model = problem.model.as_one_of_many(time.monotonic() - started)
+        return solve(replace(problem, model=model))
+
+    return hurried
 
 
 def _thin(

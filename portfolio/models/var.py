@@ -1,0 +1,84 @@
+"""Least value at risk: min a, with at most floor((1 - β)T) returns below -a, after Hibiki.
+
+One binary variable marks each return that may breach, which makes the problem hard.
+"""
+
+import time
+import warnings
+from contextlib import suppress
+from typing import Any, Self
+
+import numpy as np
+from pydantic import Field
+
+from portfolio.arrays import Floats
+from portfolio.market import Market
+from portfolio.models.answer import Answer, relative_gap
+from portfolio.models.base import Problem
+from portfolio.models.convex import Mix, typical_size
+from portfolio.models.cvar import Cvar
+from portfolio.models.tail import TailModel
+from portfolio.solution import Promise
+
+_SHORTEST_SEARCH = 0.01
+_PROVED = 1e-6
+
+
+class Var(TailModel):
+    name = "var"
+    summary = "least value at risk (a mixed-integer search)"
+    slow = True
+
+    time_limit: float = Field(30, gt=0, description="seconds for one solve")
+
+    def formulation(self, problem: Problem) -> Answer:
+        deadline = time.monotonic() + self.time_limit
+        start = Cvar(confidence=self.confidence, target=self.target).formulation(problem).weights
+        found, bound = self._search(problem, start, deadline)
+        best = min(found, start, key=lambda mix: self.objective(problem.market, mix))
+        value = self.objective(problem.market, best)
+        if value - bound <= _PROVED * typical_size(problem.market.history):
+            return Answer(best)
+        reason = "The search stopped before it proved the optimum. Raise time_limit."
+        return Answer(best, "feasible", reason, relative_gap(value, bound))
+
+    def _search(self, problem: Problem, start: Floats, deadline: float) -> tuple[Floats, float]:
+        """The best mix found by the deadline, and a lower bound on the value at risk."""
+        import cvxpy as cp
+
+        market, mix = problem.market, Mix(problem.limits)
+        unit = typical_size(market.history)
+        returns = market.history / unit
+        # No mix does better than holding each observation's best asset, or worse than its worst.
+        least = self.value_at_risk(returns.max(axis=1))
+        big = np.maximum(-returns.min(axis=1) - least, 0)
+        level, breach = cp.Variable(), cp.Variable(len(returns), boolean=True)
+        rows = [
+            returns @ mix.x + level + cp.multiply(big, breach) >= 0,
+            cp.sum(breach) <= self.allowed_breaches(len(returns)),
+            level >= least,
+            level <= self.value_at_risk(returns @ start) + _PROVED,
+            *self.target_rows(market, mix.x),
+        ]
+        programme = cp.Problem(cp.Minimize(level), [*mix.rows, *rows])
+        seconds = max(deadline - time.monotonic(), _SHORTEST_SEARCH)
+        with suppress(cp.SolverError), warnings.catch_warnings(action="ignore"):
+            programme.solve(cp.HIGHS, time_limit=seconds, mip_rel_gap=0, mip_abs_gap=_PROVED / 10)
+        if programme.status not in (cp.OPTIMAL, cp.USER_LIMIT):
+            return start, least * unit
+        search = programme.solver_stats.extra_stats
+        found = mix.value if np.isfinite(search.objective_function_value) else start
+        return found, max(least, search.mip_dual_bound) * unit
+
+    def objective(self, market: Market, weights: Floats) -> float:
+        return self.value_at_risk(market.history @ weights)
+
+    def as_one_of_many(self, seconds_spent: float) -> Self:
+        seconds = max((self.time_limit - seconds_spent) / 3, _SHORTEST_SEARCH)
+        return self.model_copy(update={"time_limit": seconds})
+
+    def promise(self, market: Market, weights: Floats) -> Promise:
+        return Promise(-self.objective(market, weights), 1 - self.confidence, 1)
+
+    def figures(self, market: Market, weights: Floats) -> dict[str, Any]:
+        return {"allowed_breaches": self.allowed_breaches(len(market.history))}
