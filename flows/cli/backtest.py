@@ -1,5 +1,134 @@
-"""`portfolio backtest`."""
+"""`portfolio backtest` and `portfolio sweep`."""
+
+from pathlib import Path
 
 import typer
 
+from flows.cli import options as opt
+from flows.cli.output import print_json, print_table, progress_bar, say, warn
+from flows.cli.runs import print_summaries
+from flows.prefect_settings import wants_flow
+from portfolio.errors import PortfolioError
+
 commands = typer.Typer()
+
+_MOST_PERIODS_SHOWN = 40
+
+
+@commands.command()
+def backtest(
+    strategy: opt.StrategyFile = None,
+    benchmark: opt.Benchmark = None,
+    model: opt.Model = None,
+    solver: opt.Solver = None,
+    symbols: opt.Symbols = None,
+    start: opt.Start = None,
+    end: opt.End = None,
+    assignments: opt.Assignments = None,
+    workers: opt.Workers = None,
+    dask: opt.Dask = None,
+    prefect: opt.Prefect = False,
+    as_json: opt.Json = False,
+    db: opt.Db = opt.DEFAULT_DB,
+) -> None:
+    """Run a rolling backtest and store it."""
+    from flows.inputs import with_flags
+    from flows.pipelines import backtest as pipeline
+    from flows.strategy import load_strategy
+    from flows.workers import Parallelism
+
+    flags = {"benchmark": benchmark, "model": model, "solver": solver, "symbols": symbols}
+    settings = with_flags(assignments, **flags, start=start, end=end)
+    checked, parallelism = load_strategy(strategy, settings), Parallelism(workers, dask)
+    if wants_flow(prefect):
+        from flows.backtest import backtest_flow
+
+        run_id = backtest_flow(db, strategy, settings, workers, dask)
+    else:
+        with progress_bar("Periods") as report:
+            stored = pipeline.backtest([checked], db, parallelism=parallelism, report=report)
+        (run_id,) = stored.run_ids
+    _show_run(db, run_id, as_json)
+
+
+def _show_run(db: Path, run_id: int, as_json: bool) -> None:
+    from storage.database import reading
+    from storage.results import summaries
+    from storage.runs import period_lines, run_warnings
+
+    with reading(db) as con:
+        (summary,), warnings = summaries(con, [run_id]), run_warnings(con, run_id)
+        periods = period_lines(con, run_id)
+    if as_json:
+        listed = [{"kind": kind, "message": message} for kind, message in warnings]
+        print_json(summary | {"warnings": listed})
+    else:
+        shown = periods[-_MOST_PERIODS_SHOWN:]
+        count = f"The last {len(shown)} of {len(periods)}" if shown != periods else len(periods)
+        title = f"{count} period{'s' * (len(periods) > 1)}; IR per observation"
+        print_table(list(shown[0]), [list(row.values()) for row in shown], title)
+        say("")
+        print_summaries([summary])
+        say(f"Stored as run {run_id} in {db}. `portfolio report {run_id}` writes its report.")
+    for _, message in warnings:
+        warn(message)
+    if summary["state"] == "stopped":
+        raise PortfolioError(f"Run {run_id} stopped at period {len(periods)}: fallback is stop.")
+
+
+@commands.command()
+def sweep(
+    strategy: opt.StrategyFile = None,
+    assignments: opt.Assignments = None,
+    workers: opt.Workers = None,
+    dask: opt.Dask = None,
+    prefect: opt.Prefect = False,
+    as_json: opt.Json = False,
+    db: opt.Db = opt.DEFAULT_DB,
+) -> None:
+    """Backtest every combination in a strategy's [sweep] table."""
+    from flows.grid import load_grid
+    from flows.inputs import parse_assignments
+    from flows.pipelines import backtest as pipeline
+    from flows.workers import Parallelism
+
+    settings, parallelism = parse_assignments(assignments), Parallelism(workers, dask)
+    members = load_grid(strategy, settings)
+    if wants_flow(prefect):
+        from flows.backtest import sweep_flow
+
+        sweep_id = sweep_flow(db, strategy, settings, workers, dask)
+    else:
+        with progress_bar(f"{len(members)} backtests") as report:
+            sweep_id = pipeline.backtest(
+                members, db, as_sweep=True, parallelism=parallelism, report=report
+            ).sweep_id
+    assert sweep_id is not None
+    show_sweep(db, sweep_id, as_json)
+    if not as_json:
+        say(
+            f"Stored as sweep {sweep_id} in {db}. The best of many is partly luck: "
+            f"`portfolio compare --sweep {sweep_id}` allows for that."
+        )
+
+
+def show_sweep(db: Path, sweep_id: int, as_json: bool) -> list[int]:
+    from storage.database import reading
+    from storage.results import summaries, sweep_members
+    from storage.runs import run_warnings
+
+    with reading(db) as con:
+        run_ids = sweep_members(con, sweep_id)
+        rows = summaries(con, run_ids)
+        warned: dict[str, list[int]] = {}
+        for run_id in run_ids:
+            for _, message in run_warnings(con, run_id):
+                warned.setdefault(message, []).append(run_id)
+    if as_json:
+        print_json({"sweep_id": sweep_id, "run_ids": run_ids, "runs": rows})
+    else:
+        print_summaries(rows)
+    for message, concerned in warned.items():
+        whose = "" if concerned == run_ids else f"run {', '.join(map(str, concerned))}: "
+        warn(whose + message)
+    return run_ids

@@ -1,6 +1,7 @@
 """The entry point: gathers the commands and turns errors into exit codes."""
 
 import logging
+import os
 import sys
 
 import typer
@@ -16,7 +17,6 @@ from flows.cli import (
     runs,
     solve,
     store,
-    sweep,
 )
 from flows.cli.output import note
 from portfolio.errors import InputError, PortfolioError
@@ -35,7 +35,6 @@ for module in (
     solve,
     frontier,
     reproduce,
-    sweep,
     runs,
     report,
     rebalance,
@@ -50,6 +49,8 @@ class _NoteHandler(logging.Handler):
 
 
 def main() -> None:
+    # We use processes, not BLAS threads, which only take time to start and fight over the cores.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     for package in ("portfolio", "storage", "flows"):
         logger = logging.getLogger(package)
         logger.handlers = [_NoteHandler()]

@@ -20,3 +20,16 @@ Assignments = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="KEY=VALUE", help="Any strategy key or model parameter."),
 ]
+StrategyFile = Annotated[
+    Path | None, typer.Argument(metavar="[STRATEGY.toml]", help="A strategy file.")
+]
+Start = Annotated[str | None, typer.Option("--start", metavar="D", help="First price to use.")]
+End = Annotated[str | None, typer.Option("--end", metavar="D", help="Last price to use.")]
+Workers = Annotated[
+    int | None,
+    typer.Option("--workers", help="Processes. Default: all cores for slow solvers and sweeps."),
+]
+Dask = Annotated[
+    str | None,
+    typer.Option("--dask", metavar="ADDRESS", help="Solve on Dask: a scheduler, or 'local'."),
+]

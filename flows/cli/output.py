@@ -1,12 +1,9 @@
 """Printing. Results go to stdout, all else to stderr, and users' text is never markup."""
 
 import csv
-import datetime as dt
-import json
-import math
 import re
 import sys
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from decimal import Decimal
 from typing import Any
@@ -16,6 +13,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+from storage.encoding import jsonable, strict_json
 from storage.spreadsheet import safe_cell
 
 _CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")
@@ -39,25 +37,8 @@ def warn(text: str) -> None:
     note(f"Warning: {text}")
 
 
-def jsonable(value: Any) -> Any:
-    """Strict JSON: NaN and infinities become null, dates ISO text."""
-    if isinstance(value, Mapping):
-        return {str(key): jsonable(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [jsonable(item) for item in value]
-    if isinstance(value, float | Decimal):
-        return float(value) if math.isfinite(value) else None
-    if value is None or isinstance(value, str | int):
-        return value
-    if isinstance(value, dt.date | dt.time):
-        return None if value != value else value.isoformat()  # pandas' NaT is unequal to itself
-    if hasattr(value, "tolist"):
-        return jsonable(value.tolist())
-    return str(value)
-
-
 def print_json(value: Any) -> None:
-    print(json.dumps(jsonable(value), allow_nan=False))
+    print(strict_json(value))
 
 
 def print_csv(columns: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:

@@ -120,12 +120,19 @@ def suspect_caveats(
     estimates: pd.DataFrame,
 ) -> Iterator[Caveat]:
     """Warn of, or stop at, the suspect prices that the result leans on."""
-    findings = panel.provenance.findings
+    # A spike is also listed as the jump that it seemed at first. By now we know better.
+    findings = panel.provenance.findings.sort_values("kind", ascending=False, kind="stable")
+    seemed = findings["kind"].isin(_MISLEADING_KINDS)
+    findings = pd.concat(
+        [findings[seemed].drop_duplicates(["symbol", "first_date"]), findings[~seemed]]
+    )
     findings = findings.drop(with_action(findings, rules.suspect_prices, "drop").index)
     if findings.empty:
         return
     rows = panel.dates.get_indexer(pd.Index(periods["train_start"])) - 1
-    spans = periods[["period", "trade_date", "test_end"]].assign(window_start=panel.dates[rows])
+    spans = periods[["period", "train_end", "trade_date", "test_end"]].assign(
+        window_start=panel.dates[rows]
+    )
     index = pd.DataFrame({"period": spans["period"], "symbol": panel.benchmark_name})
     held = _touched(findings, weights, spans, "window_start").sort_values(
         "weight", ascending=False, kind="stable"
@@ -138,16 +145,24 @@ def suspect_caveats(
             "prices (see `portfolio check`) or choose another action."
         )
     while_held = held["last_date"] >= held["trade_date"]
-    chosen = estimates.loc[estimates["excluded"].isna(), ["period", "symbol"]]
+    offered = estimates.loc[estimates["excluded"].isna(), ["period", "symbol"]]
     misleading = findings[findings["kind"].isin(_MISLEADING_KINDS)]
-    for where, touched in (
-        ("The portfolio held assets through", held[while_held]),
-        ("Assets were chosen on windows with", held[~while_held]),
-        ("The benchmark has", in_benchmark),
-        ("Equal weight held assets through", _touched(misleading, chosen, spans, "trade_date")),
+    in_universe = _touched(misleading, offered, spans, "window_start")
+    in_training = in_universe[in_universe["first_date"] <= in_universe["train_end"]]
+    in_holding = in_universe[in_universe["last_date"] >= in_universe["trade_date"]]
+    see_check = "`portfolio check` lists them."
+    for where, touched, advice in (
+        ("The portfolio held assets through", held[while_held], see_check),
+        (
+            "The weights were estimated on",
+            pd.concat([held[~while_held], in_training]),
+            "One false return can distort every weight: try suspect_prices=exclude.",
+        ),
+        ("The benchmark has", in_benchmark, see_check),
+        ("Equal weight held assets through", in_holding, see_check),
     ):
         if len(touched):
-            yield Caveat("suspect_price", f"{where} {_name(touched)}. See `portfolio check`.")
+            yield Caveat("suspect_price", f"{where} {_name(touched)}. {advice}")
 
 
 def _touched(

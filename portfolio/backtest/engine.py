@@ -75,7 +75,13 @@ def run_backtest(
 def window_key(panel: Panel, plan: Plan) -> tuple[object, ...]:
     """Plans with the same key on the same panel can go through `run_plans` together."""
     rules = plan.rules
-    return rules.window, panel.lag(rules), rules.max_universe, panel.clock(rules), plan.recipe.screen
+    return (
+        rules.window,
+        panel.lag(rules),
+        rules.max_universe,
+        panel.clock(rules),
+        plan.recipe.screen,
+    )
 
 
 def run_plans(

@@ -41,7 +41,9 @@ def symbols_of(prices: pd.DataFrame) -> list[str]:
         raise InputError("prices needs one column an asset. Select a level, as in data['Close'].")
     symbols = pd.Index([str(label) for label in prices.columns], dtype=object)
     if symbols.has_duplicates:
-        raise InputError(f"The symbol {symbols[symbols.duplicated()][0]!r} appears twice. Keep one.")
+        raise InputError(
+            f"The symbol {symbols[symbols.duplicated()][0]!r} appears twice. Keep one."
+        )
     if symbols.empty:
         raise InputError("The universe is empty. Give prices for an asset besides the benchmark.")
     return list(symbols)
@@ -74,5 +76,7 @@ def checked_membership(membership: pd.DataFrame) -> pd.DataFrame:
             for side in ("start", "end")
         }
     except ValueError:
-        raise InputError("Write the dates in membership as YYYY-MM-DD, or leave them NaT.") from None
+        raise InputError(
+            "Write the dates in membership as YYYY-MM-DD, or leave them NaT."
+        ) from None
     return pd.DataFrame({"symbol": membership["symbol"].astype(str)} | dates)

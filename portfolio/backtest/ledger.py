@@ -112,7 +112,9 @@ class Ledger:
             index=panel.dates[[row for rows in self._rows for row in rows]].rename("date"),
             columns=["portfolio", "benchmark", "equal_weight"],
         )
-        returns.insert(0, "period", np.repeat(periods["period"].to_numpy(), periods["n_observations"]))
+        returns.insert(
+            0, "period", np.repeat(periods["period"].to_numpy(), periods["n_observations"])
+        )
         resolved = {
             "benchmark": panel.benchmark_name,
             "frequency": panel.frequency,

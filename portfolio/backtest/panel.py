@@ -98,6 +98,8 @@ class Panel:
         days = self.dates.to_numpy().astype("datetime64[D]").astype(np.int64)
         for array in (days, self.benchmark, self.marks, self.quoted_on):
             digest.update(np.ascontiguousarray(array).data)
+        if self.provenance.membership is not None:
+            digest.update(self.provenance.membership.to_csv(index=False).encode())
         return digest.hexdigest()
 
 

@@ -76,6 +76,11 @@ class Plan:
             rest["deposit_rate"] = rules.deposit_rate
         return cls(Recipe.parse(rest, [*Rules.model_fields, *other_keys]), rules)
 
+    @staticmethod
+    def keys() -> frozenset[str]:
+        """Every key of the rules and of any model or solver."""
+        return Recipe.keys() | frozenset(Rules.model_fields)
+
     def config(self) -> dict[str, Any]:
         """Every key with its value, as JSON values that `parse` takes back."""
         return self.recipe.config() | self.rules.model_dump(mode="json")

@@ -37,7 +37,9 @@ def parse_policy(given: object) -> dict[Kind, Action]:
 
 def no_findings() -> pd.DataFrame:
     dates = dict.fromkeys(("first_date", "last_date", "known_on"), pd.DatetimeIndex([]))
-    return pd.DataFrame({"symbol": pd.Index([], dtype=str), "kind": pd.Index([], dtype=str)} | dates)
+    return pd.DataFrame(
+        {"symbol": pd.Index([], dtype=str), "kind": pd.Index([], dtype=str)} | dates
+    )
 
 
 def with_action(

@@ -1,4 +1,5 @@
 CREATE SEQUENCE run_ids;
+CREATE SEQUENCE sweep_ids;
 
 CREATE TABLE runs (
     run_id INTEGER PRIMARY KEY,

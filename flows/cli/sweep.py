@@ -1,5 +1,0 @@
-"""`portfolio sweep`."""
-
-import typer
-
-commands = typer.Typer()

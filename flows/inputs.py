@@ -1,0 +1,111 @@
+"""Strategy keys as users give them: in a TOML file, through --set, or as names of other files."""
+
+import json
+import tomllib
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+from portfolio.errors import InputError
+from storage.sources import files
+
+# Codes such as 7203 and 0005 must not become numbers.
+_TEXT_KEYS = ("name", "benchmark", "symbols", "yahoo")
+_PATH_KEYS = ("files", "symbols_file", "membership", "sectors", "scenarios")
+_OWN_PATH_KEYS = ("holdings", "orders_folder")
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    if not path.is_file():
+        raise InputError(f"There is no strategy file {path}. Check the path.")
+    try:
+        # TOML knows only LF and CRLF, and old editors write CR.
+        return tomllib.loads(files.read_text(path).replace("\r\n", "\n").replace("\r", "\n"))
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        raise InputError(
+            f'{path} is not valid TOML: {error}. Write key = value, with text in "straight quotes" '
+            "and numbers with a decimal point."
+        ) from None
+
+
+def parse_assignments(assignments: Iterable[str] | None) -> dict[str, Any]:
+    """KEY=VALUE pairs. A value is TOML, JSON or bare text; an empty one unsets the key.
+
+    TABLE.KEY=VALUE sets one entry of a table.
+    """
+    values: dict[str, Any] = {}
+    for assignment in assignments or ():
+        key, equals, text = (part.strip() for part in assignment.partition("="))
+        if not key or not equals:
+            raise InputError(f"--set takes KEY=VALUE, as in --set window=250, not {assignment!r}.")
+        table, dot, entry = key.partition(".")
+        value = _parse_value(key, text)
+        values = merged(values, {table: {entry.strip('"'): value}} if dot else {key: value})
+    return values
+
+
+def _parse_value(key: str, text: str) -> Any:
+    if key in _TEXT_KEYS and text and text[0] not in "[\"'" and text not in ("true", "false"):
+        return text
+    try:
+        return tomllib.loads(f"value = {text}")["value"]
+    except tomllib.TOMLDecodeError:
+        pass
+    try:
+        return json.loads(text)
+    except ValueError:
+        pass
+    if text.startswith("[") and text.endswith("]"):  # a list of bare words
+        return [_parse_value(key, item.strip()) for item in text[1:-1].split(",")]
+    return text or None
+
+
+def with_flags(assignments: Iterable[str] | None, **flags: object) -> dict[str, Any]:
+    """The keys of --set, joined by those that have a flag of their own."""
+    values = parse_assignments(assignments)
+    given = {key: value for key, value in flags.items() if value is not None}
+    for key in given.keys() & values.keys():
+        if values[key] != given[key]:
+            raise InputError(f"--{key} and --set {key} disagree. Give one of them.")
+    return values | given
+
+
+def merged(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    """`changes` over `base`. Tables are merged entry by entry."""
+    result = dict(base)
+    for key, value in changes.items():
+        both_tables = isinstance(value, Mapping) and isinstance(result.get(key), Mapping)
+        result[key] = {**result[key], **value} if both_tables else value
+    return result
+
+
+def with_absolute_paths(values: Mapping[str, Any], folder: Path) -> dict[str, Any]:
+    """File names are relative to where they were written: the strategy file, or the shell."""
+
+    def absolute(value: Any) -> Any:
+        if isinstance(value, list):
+            return [absolute(item) for item in value]
+        if isinstance(value, str | Path) and str(value):
+            return str((folder / Path(value).expanduser()).resolve())
+        return value
+
+    resolved = dict(values)
+    for key in resolved.keys() & {*_PATH_KEYS, *_OWN_PATH_KEYS}:
+        resolved[key] = absolute(resolved[key])
+    if isinstance(resolved.get("sweep"), Mapping):
+        resolved["sweep"] = with_absolute_paths(resolved["sweep"], folder)
+    return resolved
+
+
+def read_named_files(values: Mapping[str, Any], folder: Path = Path()) -> dict[str, Any]:
+    """Replace a file name given for `sectors` or `scenarios` with the file's content."""
+    loaded = dict(values)
+    if isinstance(name := loaded.get("sectors"), str):
+        loaded["sectors"] = files.read_sectors(folder / name)
+    if isinstance(name := loaded.get("scenarios"), str):
+        path = folder / name
+        content = read_toml(path) if path.suffix == ".toml" else files.read_json(path)
+        if not isinstance(content, list | dict):
+            raise InputError(f"{path} must hold a list of scenarios.")
+        loaded["scenarios"] = content
+    return loaded
