@@ -1,27 +1,42 @@
-"""Tuned kernels for the common cases. Each gives None to hand over to the CVXPY formulation."""
+"""Tuned kernels for the common cases.
+
+A kernel returns only what it has proved optimal, by a bound that does not depend on how the
+answer was found. Otherwise it gives None, which hands over to the CVXPY formulation.
+"""
 
 from portfolio.arrays import Floats
-from portfolio.estimation.moments import Moments
-from portfolio.limits import Limits
 from portfolio.models.answer import Answer
-from portfolio.models.base import Problem
+from portfolio.models.base import Problem, TargetModel, asset_means
+from portfolio.models.cvar import Cvar
+from portfolio.models.lpm import Lpm
+from portfolio.models.mean_variance import MeanVariance
+from portfolio.models.min_tracking_error import MinTrackingError
+from portfolio.solvers.kernels.downside import least_cvar, least_lpm
+from portfolio.solvers.kernels.ratio import best_positive_ratio, best_quantile, highest_mean
+from portfolio.solvers.kernels.region import Region
+from portfolio.solvers.kernels.variance import Frontier
+
+__all__ = ["best_positive_ratio", "best_quantile", "highest_mean", "solve_with_kernel"]
 
 
 def solve_with_kernel(problem: Problem) -> Answer | None:
     """A whole model, whose target is known to be attainable."""
-    return None
+    market, model = problem.market, problem.model
+    mix: Floats | None = None
+    match model:
+        case MeanVariance():
+            mix = Frontier(market.moments.covariance, _region(problem)).least_variance()
+        case MinTrackingError():
+            mix = Frontier(market.active_moments.covariance, _region(problem)).least_variance()
+        case Cvar():
+            mix = least_cvar(market.history, model.confidence, _region(problem))
+        case Lpm(order=1 | 2):
+            mix = least_lpm(market.history, int(model.order), model.threshold, _region(problem))
+    return None if mix is None else Answer(mix)
 
 
-def highest_mean(means: Floats, limits: Limits) -> Floats | None:
-    """max μ'w."""
-    return None
-
-
-def best_positive_ratio(moments: Moments, limits: Limits) -> Answer | None:
-    """max μ'w / σ(w), given that some allowed mix has a positive mean."""
-    return None
-
-
-def best_quantile(moments: Moments, multiple: float, limits: Limits) -> Floats | None:
-    """max μ'w - multiple σ(w), for a positive multiple."""
-    return None
+def _region(problem: Problem) -> Region:
+    region, model = Region.of(problem.limits), problem.model
+    if isinstance(model, TargetModel) and model.target is not None:
+        return region.with_floor(asset_means(problem.market), model.target)
+    return region

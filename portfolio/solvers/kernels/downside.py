@@ -1,0 +1,70 @@
+"""The least CVaR, and the least lower partial moment of order 1 or 2.
+
+Each of these risks is the largest of a family of linear functions of the mix. The rows' prices
+pick one of the family, and its least value over the region is a bound on the optimum.
+"""
+
+import numpy as np
+
+from portfolio.arrays import Floats
+from portfolio.solvers.kernels.programme import Risk, mixes
+from portfolio.solvers.kernels.region import GAP, Region
+
+# In units of a typical return. A smaller risk is rounding.
+_NIL = 1e-11
+
+
+def in_typical_units(returns: Floats) -> tuple[Floats, float]:
+    """Returns over their unit: a median volatility, so that one bad price does not set it."""
+    squares = np.einsum("ti,ti->i", returns, returns)
+    moving = np.sort(squares[squares > 0])
+    unit = float(np.sqrt(moving[len(moving) // 2] / len(returns))) if len(moving) else 1.0
+    return returns * (1 / unit), unit
+
+
+def least_cvar(returns: Floats, confidence: float, region: Region) -> Floats | None:
+    scaled, _ = in_typical_units(returns)
+    most = min(1 / ((1 - confidence) * len(scaled)), 1.0)
+    tail = (1 - most * np.arange(len(scaled))).clip(0, most)
+    # The lift is the value at risk, counted from a level below that of any mix.
+    lowest = np.sort(-scaled.max(axis=1))[::-1][min(int(1 / most), len(tail) - 1)] - 0.1
+    risk = Risk(scaled, -lowest, surplus=True, shortfall_cost=most, lift=True)
+    for mix, prices, row_prices in mixes(region, risk):
+        value = -tail @ np.sort(scaled @ mix)
+        bound = region.lowest(-_distribution(prices, most) @ scaled, row_prices)
+        if value - bound <= GAP * abs(value) + _NIL:
+            return mix
+    return None
+
+
+def _distribution(prices: Floats, most: float) -> Floats:
+    """Nearby probabilities that sum to 1 with none above `most`, as the bound needs."""
+    shares = prices.clip(0, most)
+    missing = 1 - shares.sum()
+    room = most - shares if missing > 0 else shares
+    return shares + room * (missing / max(room.sum(), 1e-300))
+
+
+def least_lpm(returns: Floats, order: int, threshold: float, region: Region) -> Floats | None:
+    scaled, unit = in_typical_units(returns)
+    level = threshold / unit
+    # Rows are weighted so that a typical optimum is near 1, whatever their number.
+    weight = 10 / len(scaled)
+    if order == 1:
+        risk = Risk(scaled, level, surplus=True, shortfall_cost=weight)
+    else:
+        scaled, level = scaled * weight**0.5, level * weight**0.5
+        risk = Risk(scaled, level, surplus=True, soft=True)
+    for mix, prices, row_prices in mixes(region, risk):
+        shortfall = np.maximum(level - scaled @ mix, 0)
+        if shortfall.max() <= _NIL:
+            return mix
+        if order == 1:
+            prices = prices.clip(0, weight)
+            value, bound = weight * shortfall.sum(), level * prices.sum()
+        else:
+            prices = np.maximum(prices, 0)
+            value, bound = shortfall @ shortfall / 2, level * prices.sum() - prices @ prices / 2
+        if value - bound - region.lowest(-prices @ scaled, row_prices) <= GAP * value:
+            return mix
+    return None

@@ -1,0 +1,126 @@
+"""The one form in which problems reach the interior-point method."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from portfolio.arrays import Floats, Integers
+from portfolio.limits import DUST
+from portfolio.solvers.kernels.region import Region
+
+
+@dataclass(frozen=True, eq=False)
+class Programme:
+    """min cost'x + Σ curvature x²/2 + Σ (miss of a soft row)²/2,  x @ columns = levels,  x >= 0.
+
+    The variables are those of `columns`, then the slacks, which each enter one row.
+    """
+
+    columns: Floats
+    """Variables x rows."""
+    levels: Floats
+    soft: Floats
+    """1 for a row that may be missed at a cost, 0 for one that must hold."""
+    cost: Floats
+    curvature: Floats
+    upper: Floats | None
+    sizes: Floats
+    """A plausible value of each variable, to start from."""
+    slack_rows: Integers
+    slack_signs: Floats
+    slack_cost: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Risk:
+    """A risk written as rows in the mix:  exposures @ mix (+ slacks) = level."""
+
+    exposures: Floats
+    """Rows x assets, in units that make a typical entry about 1."""
+    level: float = 0.0
+    soft: bool = False
+    surplus: bool = False
+    """Whether a row may exceed its level for nothing."""
+    shortfall_cost: float | None = None
+    """The cost of each unit by which a row falls short, where it may."""
+    lift: bool = False
+    """Whether all rows may be raised together, at a cost of 1."""
+
+
+def starting_sizes(columns: Floats, total: float) -> Floats:
+    """Equal shares, but less of a variable with huge entries, such as a bad price makes."""
+    lengths = np.sqrt(np.einsum("jt,jt->j", columns, columns) / columns.shape[1])
+    shares: Floats = 1 / np.maximum(lengths, 2)
+    return shares * (total / float(shares.sum()))
+
+
+def over_region(region: Region, risk: Risk, cost: Floats, curvature: Floats) -> Programme:
+    """Rows: the risk's, the region's, the budget. Variables: the pieces, then the lift if any."""
+    count, pieces, assets = len(risk.exposures), len(region.assets), region.assets
+    columns = np.zeros((pieces + risk.lift, count + len(region.rows) + 1))
+    columns[:pieces, :count] = risk.exposures.T[assets]
+    columns[:pieces, count:-1] = region.rows.T
+    columns[:pieces, -1] = 1
+    columns[pieces:, :count] = 1
+    sizes = np.minimum(starting_sizes(columns[:pieces], region.budget), region.widths / 2)
+
+    def with_lift(values: Floats, lift: float) -> Floats:
+        return np.append(values, lift) if risk.lift else values
+
+    slacks = [(np.arange(count, count + len(region.rows)), 1.0, 0.0)]
+    if risk.surplus:
+        slacks.append((np.arange(count), -1.0, 0.0))
+    if risk.shortfall_cost is not None:
+        slacks.append((np.arange(count), 1.0, risk.shortfall_cost))
+    levels = risk.level - risk.exposures @ region.limits.lower
+    return Programme(
+        columns=columns,
+        levels=np.concatenate([levels, region.room, [region.budget]]),
+        soft=(np.arange(columns.shape[1]) < count * risk.soft).astype(float),
+        cost=with_lift(cost[assets] + curvature[assets] * region.starts, 1.0),
+        curvature=with_lift(curvature[assets], 0.0),
+        upper=with_lift(region.widths, 1e6) if region.capped else None,
+        sizes=with_lift(sizes, 1.0),
+        slack_rows=np.concatenate([rows for rows, _, _ in slacks]),
+        slack_signs=np.concatenate([np.full(len(rows), sign) for rows, sign, _ in slacks]),
+        slack_cost=np.concatenate([np.full(len(rows), price) for rows, _, price in slacks]),
+    )
+
+
+def mixes(
+    region: Region, risk: Risk, cost: Floats | None = None, curvature: Floats | None = None
+) -> Iterator[tuple[Floats, Floats, Floats]]:
+    """Allowed mixes that may be optimal, with prices of the risk's rows and of the region's."""
+    from portfolio.solvers.kernels.interior import candidates  # SciPy is slow to import
+
+    if region.budget < DUST or not len(region.assets):
+        return  # the lower bounds are the only mix, so there is no interior
+    nothing, count = np.zeros(len(region.limits.lower)), len(risk.exposures)
+    programme = over_region(
+        region, risk, nothing if cost is None else cost, nothing if curvature is None else curvature
+    )
+    for variables, prices in candidates(programme):
+        if region.contains(mix := region.mix(variables[: len(region.assets)])):
+            yield mix, prices[:count], -prices[count:-1]
+
+
+def in_cone(rows: Floats, curvature: Floats) -> Iterator[Floats]:
+    """Guesses at the y >= 0 that brings rows @ y nearest to (0, ..., 0, 1), given its curvature."""
+    from portfolio.solvers.kernels.interior import candidates
+
+    columns, levels, none = rows.T.copy(), np.zeros(len(rows)), np.empty(0)
+    levels[-1] = 1
+    programme = Programme(
+        columns=columns,
+        levels=levels,
+        soft=np.ones(len(rows)),
+        cost=np.zeros(len(columns)),
+        curvature=curvature,
+        upper=None,
+        sizes=starting_sizes(columns, 3.0),
+        slack_rows=none.astype(np.intp),
+        slack_signs=none,
+        slack_cost=none,
+    )
+    return (variables for variables, _ in candidates(programme))

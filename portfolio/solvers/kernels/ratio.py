@@ -1,0 +1,148 @@
+"""The best ratio of mean to volatility, the best quantile, and the best mean.
+
+The first two lie on the efficient frontier, at the appetite t where t = σ²/m or t = σ/multiple.
+Between two changes of the held assets, m = m0 + qt and σ² = σ0² + qt². So any two points of one
+such stretch give its three constants, and with them the exact t.
+"""
+
+import math
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from portfolio.arrays import Floats
+from portfolio.estimation.moments import Moments
+from portfolio.limits import Limits
+from portfolio.models.answer import Answer
+from portfolio.models.convex import typical_size, typical_volatility
+from portfolio.solvers.kernels.newton import DualNewton, suits_newton
+from portfolio.solvers.kernels.programme import Risk, in_cone, mixes
+from portfolio.solvers.kernels.region import GAP, Region
+from portfolio.solvers.kernels.variance import Frontier
+
+_MAX_POINTS = 30
+# In typical volatilities. A smaller mean or volatility is rounding.
+_NIL = 1e-10
+
+Appetite = Callable[[float, float, float], float]
+"""The optimal t on a stretch with the constants m0, σ0² and q; infinite if it has none."""
+
+
+class _Point(NamedTuple):
+    appetite: float
+    mean: float
+    variance: float
+
+
+def best_positive_ratio(moments: Moments, limits: Limits) -> Answer | None:
+    """max μ'w / σ(w), given that some allowed mix has a positive mean."""
+    relaxed = _best_long_only(moments)
+    if relaxed is not None and (limits.free or Region.of(limits).contains(relaxed)):
+        return Answer(relaxed)
+    frontier = Frontier(moments.covariance, Region.of(limits))
+    if relaxed is not None:
+        start = moments.covariance.variance(relaxed) / float(moments.mean @ relaxed)
+    elif (riskless := _best_riskless(moments, frontier)) is not None:
+        return Answer(riskless, "unbounded")
+    else:
+        start = frontier.unit
+    mix = _search(frontier, moments.mean, start, _ratio_appetite)
+    return None if mix is None else Answer(mix)
+
+
+def _ratio_appetite(mean: float, variance: float, _: float) -> float:
+    return variance / mean if mean > 0 else math.inf
+
+
+def best_quantile(moments: Moments, multiple: float, limits: Limits) -> Floats | None:
+    """max μ'w - multiple σ(w), for a positive multiple."""
+
+    def appetite(_: float, variance: float, slope: float) -> float:
+        return math.sqrt(variance / (multiple**2 - slope)) if multiple**2 > slope else math.inf
+
+    frontier = Frontier(moments.covariance, Region.of(limits))
+    return _search(frontier, moments.mean, 0.3 * frontier.unit / multiple, appetite)
+
+
+def highest_mean(means: Floats, limits: Limits) -> Floats | None:
+    """max μ'w."""
+    if limits.free:
+        return (np.arange(len(means)) == means.argmax()).astype(float)
+    region = Region.of(limits)
+    if region.contains(greedy := region.mix(region.cheapest(-means[region.assets]))):
+        return greedy
+    return _richest(means / typical_size(means), np.empty((0, len(means))), region)
+
+
+def _richest(means: Floats, exposures: Floats, region: Region) -> Floats | None:
+    """max μ'w among the mixes with no exposure. Both are in typical units."""
+    for mix, prices, row_prices in mixes(region, Risk(exposures), -means):
+        bound = -region.lowest(-means - prices @ exposures, row_prices)
+        if np.linalg.norm(exposures @ mix) <= _NIL and bound - means @ mix <= _NIL:
+            return mix
+    return None
+
+
+def _best_riskless(moments: Moments, frontier: Frontier) -> Floats | None:
+    """The mix of highest mean among those with no variance, if that mean is positive."""
+    if moments.covariance.diagonal.any():
+        return None
+    means, factors = moments.mean / frontier.unit, moments.covariance.factors / frontier.unit
+    mix = _richest(means, factors[np.linalg.norm(factors, axis=1) > _NIL], frontier.region)
+    return mix if mix is not None and means @ mix > 10 * _NIL else None
+
+
+def _best_long_only(moments: Moments) -> Floats | None:
+    """The best finite ratio with no limits. It ignores scale, so no budget is needed."""
+    means, covariance = moments.mean, moments.covariance
+    for multiple in _multiples(moments):
+        mean = float(means @ multiple)
+        if mean <= 0:
+            continue
+        pull = covariance.times(multiple)
+        slope = pull * (mean / max(multiple @ pull, 1e-300)) - means
+        # No mix has a ratio above this one's, once its mean is lowered by the worst slope.
+        if -slope.min() <= GAP * mean / multiple.sum():
+            return multiple / float(multiple.sum())
+    return None
+
+
+def _multiples(moments: Moments) -> Iterator[Floats]:
+    covariance = moments.covariance
+    if suits_newton(covariance):
+        if (multiple := DualNewton(covariance).minimise(moments.mean)) is not None:
+            yield multiple
+    # Non-negative least squares:  min y'Vy + (1 - μ'y)².
+    unit = typical_volatility(covariance)
+    rows = np.vstack([covariance.factors, moments.mean]) / unit
+    for multiple in in_cone(rows, covariance.diagonal / unit**2):
+        if covariance.variance(multiple) <= (1e-7 * moments.mean @ multiple) ** 2:
+            return
+        yield multiple
+
+
+def _search(frontier: Frontier, means: Floats, appetite: float, rule: Appetite) -> Floats | None:
+    """The certified point of the frontier whose appetite is the one that `rule` asks of it."""
+    low, high, last = 0.0, math.inf, None
+    for _ in range(_MAX_POINTS):
+        if (mix := frontier.best(appetite * means)) is None or frontier.riskless(mix):
+            return None
+        point = _Point(appetite, float(means @ mix), frontier.covariance.variance(mix))
+        wanted = rule(point.mean, point.variance, 0.0)
+        if abs(wanted - appetite) <= GAP * appetite:
+            return mix
+        low, high = (appetite, high) if wanted > appetite else (low, appetite)
+        middle = (
+            math.sqrt(low * high) if low > 0 and high < math.inf else min(4 * low or high, high / 2)
+        )
+        guesses = [_extrapolate(last, point, rule)] if last else []
+        appetite = next((t for t in (*guesses, wanted) if low < t < high), middle)
+        last = point
+    return None
+
+
+def _extrapolate(first: _Point, second: _Point, rule: Appetite) -> float:
+    slope = max((second.mean - first.mean) / (second.appetite - first.appetite or math.inf), 0.0)
+    variance = max(second.variance - slope * second.appetite**2, 0.0)
+    return rule(second.mean - slope * second.appetite, variance, slope)

@@ -1,0 +1,82 @@
+"""Points of the efficient frontier:  min x'Vx/2 - t μ'x  over a region, for an appetite t >= 0.
+
+Newton's method takes a shrunk covariance with bounds and a target. The interior-point method
+takes the rest, and whatever Newton's method fails to certify.
+"""
+
+from collections.abc import Iterator
+from functools import cached_property
+
+import numpy as np
+
+from portfolio.arrays import Floats
+from portfolio.estimation.covariance import Covariance
+from portfolio.models.convex import typical_volatility
+from portfolio.solvers.kernels.newton import DualNewton, suits_newton
+from portfolio.solvers.kernels.programme import Risk, mixes
+from portfolio.solvers.kernels.region import GAP, Region
+
+Guesses = Iterator[tuple[Floats, Floats]]
+"""Allowed mixes that may be optimal, each with the prices of the region's rows."""
+
+# A variance this far below a typical asset's is rounding.
+_RISKLESS = 1e-20
+
+
+class Frontier:
+    def __init__(self, covariance: Covariance, region: Region) -> None:
+        self.covariance, self.region = covariance, region
+
+    def least_variance(self) -> Floats | None:
+        return self.best(np.zeros(len(self.covariance.diagonal)))
+
+    def best(self, reward: Floats) -> Floats | None:
+        """The mix that is proved best for tμ = `reward`, if one is found."""
+        for guesses in (self._by_newton, self._by_interior_point):
+            for mix, prices in guesses(reward):
+                slope, variance = self.covariance.times(mix) - reward, self.covariance.variance(mix)
+                if slope @ mix - self.region.lowest(slope, prices) <= GAP * variance / 2:
+                    return mix
+                if self.riskless(mix) and not reward.any():
+                    return mix
+        return None
+
+    def riskless(self, mix: Floats) -> bool:
+        return self.covariance.variance(mix) <= _RISKLESS * self.unit**2
+
+    @cached_property
+    def unit(self) -> float:
+        return typical_volatility(self.covariance)
+
+    def _by_newton(self, reward: Floats) -> Guesses:
+        region = self.region
+        if not region.limits.only_bounds or not suits_newton(self.covariance):
+            return
+        if region.limits.free and not reward.any():
+            # The budget only sets the scale, so it needs no row.
+            mix = DualNewton(self.covariance).minimise(np.ones(len(reward)))
+            mix = None if mix is None else mix / mix.sum()
+        else:
+            mix = self._budgeted.minimise(reward)
+        if mix is not None and region.contains(mix):
+            yield mix, np.zeros(len(region.room))
+        elif region.floor:
+            means, target = region.floor
+            newton = self._newton(np.vstack([np.ones(len(means)), -means]), np.array([1, -target]))
+            if (mix := newton.minimise(reward)) is not None and region.contains(mix):
+                yield mix, newton.prices[-1:]
+
+    @cached_property
+    def _budgeted(self) -> DualNewton:
+        return self._newton(np.ones((1, len(self.covariance.diagonal))), np.ones(1))
+
+    def _newton(self, rows: Floats, levels: Floats) -> DualNewton:
+        limits = self.region.limits
+        return DualNewton(self.covariance, limits.lower, limits.upper, (rows, levels))
+
+    def _by_interior_point(self, reward: Floats) -> Guesses:
+        unit = self.unit / 3  # about the volatility of a diversified mix
+        risk = Risk(self.covariance.factors / unit, soft=True)
+        cost, curvature = -reward / unit**2, self.covariance.diagonal / unit**2
+        for mix, _, prices in mixes(self.region, risk, cost, curvature):
+            yield mix, prices * unit**2
