@@ -1,7 +1,7 @@
 """The constraints as a user writes them, by symbol and sector, and their translation to arrays."""
 
 from collections.abc import Sequence
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -19,7 +19,7 @@ _ROUNDING = 1e-9
 
 def _range(owner: str, value: object) -> Range:
     """Read [low, high], or a lone number as the high end."""
-    ends = list(value) if isinstance(value, list | tuple) else [0.0, value]
+    ends: list[Any] = list(value) if isinstance(value, list | tuple) else [0.0, value]
     numeric = all(isinstance(end, int | float) and not isinstance(end, bool) for end in ends)
     if len(ends) != 2 or not numeric or not 0 <= ends[0] <= ends[1] <= 1:
         raise ValueError(
@@ -125,7 +125,7 @@ class Constraints(Settings):
             return None
         # A loan is outside the mix. Idle cash is not: investing it is a purchase.
         mix = previous / max(1.0, previous.sum())
-        kept = mix.reindex(list(symbols), fill_value=0.0).to_numpy(dtype=float)
+        kept = np.asarray(mix.reindex(list(symbols), fill_value=0.0), dtype=np.float64)
         return TurnoverLimit(kept, self.max_turnover, max(0.0, float(mix.sum() - kept.sum())))
 
     def _sector_conflict(self, symbols: Sequence[str], limits: Limits) -> str | None:

@@ -37,7 +37,8 @@ def ratio(moments: Moments, mix: Floats) -> float:
 
 def own_ratios(moments: Moments) -> Floats:
     """The ratio of each asset held alone."""
-    return moments.mean / np.sqrt(moments.covariance.variances).clip(NEGLIGIBLE)
+    own: Floats = moments.mean / np.sqrt(moments.covariance.variances).clip(NEGLIGIBLE)
+    return own
 
 
 class Mixes:

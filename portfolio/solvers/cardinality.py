@@ -24,7 +24,7 @@ def solve_with_few_assets(problem: Problem, solve: Solve, most: int) -> Answer:
     solve = _sharing_time(solve)
     relaxed = answer = solve(problem)
     needed: Mask = problem.limits.lower > 0
-    while (surplus := np.count_nonzero(answer.weights > DUST) - most) > 0:
+    while (surplus := int(np.count_nonzero(answer.weights > DUST)) - most) > 0:
         answer, problem = _thin(problem, solve, answer.weights, surplus, needed)
     if answer is relaxed:
         return answer

@@ -3,9 +3,21 @@
 from portfolio.models.registry import MODELS
 from portfolio.solvers.base import Solver
 from portfolio.solvers.exact import Exact
+from portfolio.solvers.genetic import DynamicGa, Ga, HessianGa
+from portfolio.solvers.hessian import Hessian
+from portfolio.solvers.interior_point import InteriorPoint
+from portfolio.solvers.jade import Jade
+from portfolio.solvers.parametric import Parametric
 
 _MODELS_OF: dict[type[Solver], tuple[str, ...]] = {
     Exact: tuple(MODELS),
+    Hessian: ("max-ir",),
+    Ga: ("max-ir",),
+    HessianGa: ("max-ir",),
+    DynamicGa: ("max-ir",),
+    Jade: ("max-ir", "min-shortfall"),
+    InteriorPoint: ("max-target",),
+    Parametric: ("scenarios",),
 }
 
 SOLVERS = {solver.name: solver for solver in _MODELS_OF}
