@@ -1,8 +1,14 @@
 """Keeps the figures that SQL cannot compute, the bootstrap's and a sweep's, beside the runs."""
 
+import math
+
+import numpy as np
 from duckdb import DuckDBPyConnection
 
+from portfolio.backtest.alignment import align, overfitting
+from portfolio.backtest.overfitting import deflated_ir, luck_ir
 from portfolio.backtest.significance import significance
+from storage.results import Row, load_returns, records, summaries
 
 
 def store_significance(con: DuckDBPyConnection, run_id: int) -> None:
@@ -15,17 +21,47 @@ def store_significance(con: DuckDBPyConnection, run_id: int) -> None:
         FROM daily_returns WHERE run_id = ? ORDER BY date""",
         [run_id],
     ).fetchnumpy()
-    found = significance(returns["active"], returns["equal_active"], periods_per_year)
-    ir, gain = found.ir, found.gain
+    active, equal_active = (np.asarray(column, float) for column in returns.values())
+    found = significance(active, equal_active, periods_per_year)
+    ir, gain, lead = found.ir, found.gain, found.lead
     con.execute(
-        "INSERT INTO run_significance VALUES (?, ?, ?, ?, ?, ?, ?, ?)",
+        "INSERT INTO run_significance VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?)",
         [
             run_id,
             *((ir.low, ir.high, ir.p_value) if ir else [None] * 3),
             *((gain.value, gain.low, gain.high, gain.p_value) if gain else [None] * 4),
+            *((lead.value, lead.p_value) if lead else [None] * 2),
         ],
     )
 
 
 def store_sweep_significance(con: DuckDBPyConnection, sweep_id: int) -> None:
     """Fill `sweep_significance`. Call it when the sweep's last member is stored."""
+    members = records(con, "FROM runs WHERE sweep_id = ? ORDER BY run_id", [sweep_id])
+    complete = [run for run in members if run["state"] == "complete"]
+    returns = {run["run_id"]: load_returns(con, run["run_id"]) for run in complete}
+    rows = summaries(con, list(returns))
+    luck = luck_ir([row["out_of_sample_ir_annualised"] for row in rows], len(members))
+    alike = len({(run["benchmark"], run["frequency"]) for run in complete}) == 1
+    probability = overfitting(align(list(returns.values()))) if alike else None
+
+    def deflated(run: Row) -> float | None:
+        if run["run_id"] not in returns:
+            return None
+        own = returns[run["run_id"]]
+        active = (own["portfolio"] - own["benchmark"]).to_numpy()
+        return deflated_ir(active, luck / math.sqrt(run["periods_per_year"]))
+
+    con.executemany(
+        "INSERT INTO sweep_significance VALUES (?, ?, ?, ?, ?, ?)",
+        [
+            [run["run_id"], sweep_id, len(members), luck, deflated(run), probability]
+            for run in members
+        ],
+    )
+
+
+def sweep_standing(con: DuckDBPyConnection, sweep_id: int) -> Row:
+    """A sweep's trials and luck_ir, as they were when it was stored."""
+    query = "SELECT DISTINCT trials, luck_ir FROM sweep_significance WHERE sweep_id = ?"
+    return records(con, query, [sweep_id])[0]

@@ -40,22 +40,21 @@ def print_summaries(rows: Sequence[Mapping[str, Any]]) -> None:
         groups.setdefault((row["benchmark"], row["frequency"]), []).append(row)
     for (benchmark, frequency), members in groups.items():
         say(f"Against {benchmark}, {frequency}{_span(members)}; annualised, after costs")
-        print_figures(_COLUMNS, [_cells(row) for row in members])
+        print_figures(
+            [*IR_COLUMNS, "return", "max\ndrawdown", "turnover"], [_cells(row) for row in members]
+        )
         for line in _remarks(members):
             say_wrapped(line)
         say("")
 
 
-_COLUMNS = (
+IR_COLUMNS = (
     "run",
     "strategy",
     "IR in\nsample",
     "IR out of\nsample",
     "95%\ninterval",
     "IR equal\nweight",
-    "return",
-    "max\ndrawdown",
-    "turnover",
 )
 
 
@@ -95,8 +94,8 @@ def print_figures(columns: Sequence[str], rows: Sequence[Sequence[str]]) -> None
     print_table(laid_out(columns), [laid_out(row) for row in rows])
 
 
-def say_wrapped(text: str) -> None:
-    say(textwrap.fill(text, WIDTH, break_on_hyphens=False))
+def say_wrapped(text: str, indent: str = "") -> None:
+    say(textwrap.fill(text, WIDTH, subsequent_indent=indent, break_on_hyphens=False))
 
 
 def _spans(rows: Sequence[Mapping[str, Any]]) -> set[tuple[Any, Any]]:

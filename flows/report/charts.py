@@ -6,7 +6,7 @@ the page, where they wrap on a narrow screen.
 
 import html
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -19,6 +19,8 @@ _PALETTE = (
     "#8c6239", "#d4ad1f", "#23395b", "#e58fb0", "#6cc5a1", "#a9a2e0",
 )  # fmt: skip
 _GRID = "#e8ebef"
+_FONT = '-apple-system, "Segoe UI", Roboto, Helvetica, Arial, sans-serif'
+_MOST_BARS = 60
 
 Spec = dict[str, Any]
 
@@ -28,7 +30,6 @@ class Trace:
     name: str
     colour: str
     spec: Spec
-    in_legend: bool = True
 
 
 @dataclass(frozen=True)
@@ -40,6 +41,9 @@ class Chart:
     y: Spec = field(default_factory=dict)
     layout: Spec = field(default_factory=dict)
     height: int = 280
+    legend: bool = True
+    rows: Sequence[str] = ()
+    """Labels for y = 0, 1, ... The page shortens them to fit."""
 
     @property
     def figure(self) -> Spec:
@@ -47,7 +51,7 @@ class Chart:
         layout = {
             "height": self.height,
             "margin": {"l": 44, "r": 12, "t": 8, "b": 28},
-            "font": {"family": "system-ui, sans-serif", "size": 12, "color": "#4a5563"},
+            "font": {"family": _FONT, "size": 12, "color": "#4a5563"},
             "showlegend": False,
             "hovermode": "x unified" if len(self.traces) <= 15 else "closest",
             "hoverlabel": {"namelength": 48},
@@ -55,7 +59,7 @@ class Chart:
             "yaxis": {**axis, "fixedrange": True, **self.y},
             **self.layout,
         }
-        return {"data": [trace.spec for trace in self.traces], "layout": layout}
+        return {"data": [trace.spec for trace in self.traces], "layout": layout, "rows": self.rows}
 
 
 def colour(position: int) -> str:
@@ -79,6 +83,13 @@ def line(
 
 def bars(name: str, xs: Iterable[Any], ys: Iterable[Any], shade: str, **more: Any) -> Trace:
     return _trace(name, xs, ys, shade, {"type": "bar", "marker": {"color": shade}, **more})
+
+
+def by_period(name: str, starts: Collection[Any], ys: Iterable[Any], shade: str) -> Trace:
+    """Bars, or a line where there are too many periods for bars to show."""
+    if len(starts) > _MOST_BARS:
+        return line(name, starts, ys, shade, 1.3)
+    return bars(name, starts, ys, shade)
 
 
 def points(

@@ -1,5 +1,6 @@
 """Fills a template and writes it as one file that needs no network."""
 
+import re
 from importlib import metadata, resources
 from pathlib import Path
 from typing import Any
@@ -7,8 +8,13 @@ from typing import Any
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
-from flows.report import wording
 from portfolio.errors import InputError
+
+
+def default_name(kind: str, subject: str) -> Path:
+    """A file in the working folder, whatever the subject's name holds."""
+    safe = re.sub(r"[^\w-]+", "_", subject)[:60]
+    return Path(f"{kind}-{safe}.html")
 
 
 def check_destination(path: str | Path) -> Path:
@@ -29,7 +35,6 @@ def write_page(path: str | Path, template: str, **values: Any) -> Path:
         lstrip_blocks=True,
     )
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
-    environment.globals["write"] = wording
     plotly = resources.files("plotly").joinpath("package_data/plotly.min.js").read_text("utf-8")
     text = environment.get_template(template).render(
         plotly=Markup(plotly), version=metadata.version("portfolio-flows"), **values

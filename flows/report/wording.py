@@ -1,5 +1,6 @@
 """How figures and runs are written, on the page and in the terminal alike."""
 
+import json
 import math
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -26,6 +27,10 @@ def p_value(value: float | None) -> str:
     return _written(value and math.ceil(round(value * 1000, 6)) / 1000, ".3f")
 
 
+def p_equals(value: float) -> str:
+    return f"p = {p_value(value)}".replace("= <", "< ")
+
+
 def confidence(value: float | None) -> str:
     """Never rounded up onto a threshold, or to certainty."""
     return percent(value and min(math.floor(round(value * 1000, 6)), 999) / 1000)
@@ -33,6 +38,16 @@ def confidence(value: float | None) -> str:
 
 def interval(low: float | None, high: float | None) -> str:
     return MISSING if low is None else f"{ratio(low)} to {ratio(high)}"
+
+
+def day(value: Any) -> str:
+    return str(value)[:10]
+
+
+def setting(value: Any, longest: int = 2000) -> str:
+    """A configuration value. A list of 1,000 symbols is cut short."""
+    text = value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
+    return text if len(text) <= longest else f"{text[: longest - 1]}…"
 
 
 def plural(number: int, noun: str) -> str:

@@ -1,6 +1,12 @@
 """Performance figures, as plain functions of arrays of simple returns."""
 
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
 from portfolio.arrays import Floats
+from portfolio.units import Clock
 
 # A tracking error this small is rounding, and a ratio to it means nothing.
 _NO_TRACKING_ERROR = 1e-13
@@ -12,3 +18,47 @@ def information_ratio(active: Floats) -> float | None:
         return None
     spread = active.std(ddof=1)
     return float(active.mean() / spread) if spread > _NO_TRACKING_ERROR else None
+
+
+def wealth(returns: Floats) -> Floats:
+    """What 1 has become after each return. A loss of everything or more leaves 0 for good."""
+    return np.cumprod(np.maximum(1 + returns, 0))
+
+
+def drawdowns(returns: Floats) -> Floats:
+    """The fall from the peak so far, from 0 to 1. The starting capital is the first peak."""
+    path = wealth(returns)
+    peaks: Floats = np.maximum.accumulate(np.maximum(path, 1))
+    return 1 - path / peaks
+
+
+@dataclass(frozen=True)
+class Performance:
+    """As in the view run_summary: annualised, and None where undefined."""
+
+    ir: float | None = None
+    total_return: float | None = None
+    annual_return: float | None = None
+    annual_volatility: float | None = None
+    tracking_error: float | None = None
+    max_drawdown: float | None = None
+
+
+def performance(returns: Floats, benchmark: Floats, periods_per_year: float) -> Performance:
+    if not len(returns):
+        return Performance()
+
+    def annual_spread(values: Floats) -> float | None:
+        return math.sqrt(values.var(ddof=1) * periods_per_year) if len(values) > 1 else None
+
+    growth = wealth(returns)[-1]
+    with np.errstate(over="ignore"):
+        annual_growth = growth ** (periods_per_year / len(returns))
+    return Performance(
+        ir=Clock(periods_per_year).annualised_ratio(information_ratio(returns - benchmark)),
+        total_return=float(growth - 1),
+        annual_return=float(annual_growth - 1),
+        annual_volatility=annual_spread(returns),
+        tracking_error=annual_spread(returns - benchmark),
+        max_drawdown=float(drawdowns(returns).max()),
+    )

@@ -19,7 +19,7 @@ MIN_OBSERVATIONS = 20
 RESAMPLES = 1999  # with the sample itself 2,000, of which LEVEL is a whole number
 _SEED = 0
 _CHUNK = 250  # resamples at a time, to stay in the processor's cache
-_SAME_RETURNS = 1e-9
+_ROUNDING = 1e-9
 
 
 @dataclass(frozen=True)
@@ -34,26 +34,38 @@ class Estimate:
 
 @dataclass(frozen=True)
 class Significance:
-    """Either is None if the record is too short, or the figure is undefined or cannot vary."""
+    """Each is None if the record is too short, or the figure is undefined or cannot vary."""
 
-    ir: Estimate | None
-    gain: Estimate | None
+    ir: Estimate | None = None
+    gain: Estimate | None = None
     """The IR less that of equal weight, both resampled on the same dates."""
+    lead: Estimate | None = None
+    """The IR with equal weight as the benchmark. What lifts every asset alike cancels in it."""
 
 
 def block_length(observations: int) -> int:
     return max(1, round(math.cbrt(observations)))
 
 
+def same_returns(first: Floats, second: Floats) -> bool:
+    return bool((np.abs(first - second) < _ROUNDING).all())
+
+
 def significance(active: Floats, equal_active: Floats, periods_per_year: float) -> Significance:
     """Test the portfolio's and equal weight's returns over the benchmark. Seeded."""
     ir, equal_ir = information_ratio(active), information_ratio(equal_active)
     if len(active) < MIN_OBSERVATIONS or ir is None:
-        return Significance(None, None)
+        return Significance()
     scale = math.sqrt(periods_per_year)
-    if equal_ir is None or np.abs(active - equal_active).max() < _SAME_RETURNS:
-        return Significance(_estimates([active], [ir], scale)[0], None)
-    return Significance(*_estimates([active, equal_active], [ir, ir - equal_ir], scale))
+    lead = active - equal_active
+    lead_ir = information_ratio(lead)
+    if lead_ir is None or same_returns(active, equal_active):
+        return Significance(*_estimates([active], [ir], scale))
+    (lead_estimate,) = _estimates([lead], [lead_ir], scale)
+    if equal_ir is None:  # equal weight is the benchmark, so the lead is all there is to gain
+        return Significance(lead_estimate, lead_estimate, lead_estimate)
+    ir_estimate, gain = _estimates([active, equal_active], [ir, ir - equal_ir], scale)
+    return Significance(ir_estimate, gain, lead_estimate)
 
 
 def _estimates(series: list[Floats], values: list[float], scale: float) -> list[Estimate | None]:
@@ -109,7 +121,7 @@ def _contrasts(moments: list[tuple[Floats, Floats]], starts: Integers) -> tuple[
 
 def _estimate(value: float, error: float, pivots: Floats, n_blocks: int) -> Estimate | None:
     critical = float(np.sort(pivots)[-round(LEVEL * (RESAMPLES + 1))])
-    if not (error > _SAME_RETURNS and math.isfinite(critical)):
+    if not (error > _ROUNDING and math.isfinite(critical)):
         return None
     distance = abs(value) / error
     beyond = int((pivots >= distance).sum())

@@ -6,7 +6,9 @@ CREATE TABLE run_significance (
     ir_gain DOUBLE,
     ir_gain_low DOUBLE,
     ir_gain_high DOUBLE,
-    ir_gain_p_value DOUBLE
+    ir_gain_p_value DOUBLE,
+    lead_ir DOUBLE,
+    lead_p_value DOUBLE
 );
 COMMENT ON TABLE run_significance IS 'Studentised block bootstrap of each run, annualised. Null where the run is too short or the figure undefined.';
 COMMENT ON COLUMN run_significance.run_id IS 'The run.';
@@ -17,6 +19,8 @@ COMMENT ON COLUMN run_significance.ir_gain IS 'The out-of-sample IR less that of
 COMMENT ON COLUMN run_significance.ir_gain_low IS 'Lower end of the paired 95% interval for ir_gain.';
 COMMENT ON COLUMN run_significance.ir_gain_high IS 'Upper end of that interval.';
 COMMENT ON COLUMN run_significance.ir_gain_p_value IS 'Two-sided p-value for a gain of zero. Makes no allowance for other trials.';
+COMMENT ON COLUMN run_significance.lead_ir IS 'The IR with equal weight as the benchmark: positive if the run had the higher mean return.';
+COMMENT ON COLUMN run_significance.lead_p_value IS 'Two-sided p-value for a lead_ir of zero. Makes no allowance for other trials.';
 
 CREATE TABLE sweep_significance (
     run_id INTEGER NOT NULL,
@@ -73,6 +77,36 @@ COMMENT ON COLUMN run_exclusions.run_id IS 'The run.';
 COMMENT ON COLUMN run_exclusions.period IS 'The period.';
 COMMENT ON COLUMN run_exclusions.reason IS 'As in estimates.excluded.';
 COMMENT ON COLUMN run_exclusions.n_assets IS 'Assets left out for that reason.';
+
+CREATE VIEW run_promises AS
+WITH outcomes AS (
+    SELECT p.run_id, p.period, d.portfolio AS outcome
+    FROM periods AS p
+    JOIN daily_returns AS d ON d.run_id = p.run_id AND d.period = p.period
+    WHERE p.promised_horizon = 1
+    UNION ALL
+    -- A short period is no test of the promise, unless ruin is what cut it short.
+    SELECT run_id, period, realised_return
+    FROM periods
+    WHERE promised_horizon > 1 AND (n_observations = promised_horizon OR realised_return <= -1)
+)
+SELECT
+    p.run_id,
+    p.period,
+    p.promised_target AS target,
+    p.promised_probability AS probability,
+    count(*) AS n_outcomes,
+    count(*) FILTER (WHERE o.outcome < p.promised_target - 1e-12) AS n_breaches
+FROM periods AS p
+JOIN outcomes AS o ON o.run_id = p.run_id AND o.period = p.period
+GROUP BY p.run_id, p.period, p.promised_target, p.promised_probability;
+COMMENT ON VIEW run_promises IS 'Each period''s risk promise beside what followed, for the chance-constrained, var and cvar models.';
+COMMENT ON COLUMN run_promises.run_id IS 'The run.';
+COMMENT ON COLUMN run_promises.period IS 'The period.';
+COMMENT ON COLUMN run_promises.target IS 'As periods.promised_target.';
+COMMENT ON COLUMN run_promises.probability IS 'The promised chance that an outcome is below target.';
+COMMENT ON COLUMN run_promises.n_outcomes IS 'Returns that test the promise: the period''s own, or for var and cvar each held observation.';
+COMMENT ON COLUMN run_promises.n_breaches IS 'Outcomes below target, after costs.';
 
 CREATE VIEW run_summary AS
 WITH pooled AS (

@@ -1,0 +1,146 @@
+"""The sections on returns: the headline figures, growth, drawdown and the IR by period."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from flows.report.blocks import Section, Table, Tile
+from flows.report.charts import BLUE, GREY, ORANGE, PALE, Chart, Spec, bars, by_period, line
+from flows.report.wording import interval, p_equals, percent, ratio
+from portfolio.backtest.judgement import Judgement
+from portfolio.backtest.metrics import drawdowns, wealth
+from storage.track_records import TrackRecord
+
+Curve = tuple[str, "pd.Series[float]", str, float]
+"""A name, returns by date, a colour and a line width."""
+
+_LOG_FROM = 4  # highest over lowest wealth
+
+
+def headline_tiles(judgement: Judgement, in_sample_ir: float | None) -> list[Tile]:
+    own, equal = judgement.portfolio, judgement.equal_weight
+    ir, gain = judgement.tests.ir, judgement.tests.gain
+    tested = gain and f"difference: {p_equals(judgement.trials.adjusted(gain))}"
+    return [
+        Tile("IR in sample", ratio(in_sample_ir), "mean of the periods"),
+        Tile("IR out of sample", ratio(own.ir), f"95%: {interval(ir.low, ir.high)}" if ir else ""),
+        Tile("IR of equal weight", ratio(equal.ir), tested or ""),
+        Tile(
+            "Return a year",
+            percent(own.annual_return),
+            f"equal weight {percent(equal.annual_return)}",
+        ),
+        Tile(
+            "Max drawdown", percent(own.max_drawdown), f"equal weight {percent(equal.max_drawdown)}"
+        ),
+    ]
+
+
+def ir_chart(
+    judgement: Judgement, in_sample_ir: float | None, title: str = "Annualised IR"
+) -> Chart:
+    ir = judgement.tests.ir
+    whisker = {"array": [ir.high - ir.value], "color": "#1b2430", "thickness": 1.5} if ir else {}
+    rows = [
+        ("In sample", in_sample_ir, PALE, {}),
+        ("Out of sample", judgement.portfolio.ir, BLUE, whisker),
+        ("Equal weight", judgement.equal_weight.ir, ORANGE, {}),
+    ]
+    traces = [
+        bars(name, [value], [name], shade, orientation="h", error_x=error, hoverinfo="x")
+        for name, value, shade, error in rows
+    ]
+    return Chart(
+        title,
+        traces,
+        note="The whisker is the 95% interval." if ir else "",
+        x={"showgrid": True, "hoverformat": ".2f", "fixedrange": True},
+        y={"autorange": "reversed", "showgrid": False, "ticksuffix": " "},
+        layout={"hovermode": "closest", "bargap": 0.35},
+        height=170,
+        legend=False,
+    )
+
+
+def growth_section(record: TrackRecord, judgement: Judgement) -> Section:
+    benchmark, returns = record.about["benchmark"], record.returns
+    curves: list[Curve] = [
+        ("Portfolio", returns["portfolio"], BLUE, 2),
+        ("Equal weight", returns["equal_weight"], ORANGE, 1.3),
+        (benchmark, returns["benchmark"], GREY, 1.3),
+    ]
+    results = (judgement.portfolio, judgement.equal_weight, judgement.benchmark)
+    table = Table(
+        ["", "Portfolio", "Equal weight", benchmark],
+        [
+            ["Total return", *(percent(each.total_return) for each in results)],
+            ["Return a year", *(percent(each.annual_return) for each in results)],
+            ["Volatility", *(percent(each.annual_volatility) for each in results)],
+            ["Max drawdown", *(percent(each.max_drawdown) for each in results)],
+            ["Tracking error", *(percent(each.tracking_error) for each in results)],
+            ["IR", *(ratio(each.ir) for each in results)],
+        ],
+    )
+    return Section(
+        "Growth and drawdown",
+        ["Equal weight holds every asset the model could choose, on the same dates and costs."],
+        charts=wealth_charts(curves, record.periods["start"].iloc[0]),
+        tables=[table],
+    )
+
+
+def wealth_charts(curves: Sequence[Curve], start: Any) -> list[Chart]:
+    """Growth and drawdown from `start`, the close before the first return."""
+    growth, falls, paths = [], [], []
+    for name, returns, shade, width in curves:
+        dates, values = [start, *returns.index], np.append(0.0, returns.to_numpy())
+        paths.append(wealth(values))
+        growth.append(line(name, dates, paths[-1], shade, width))
+        falls.append(line(name, dates, -drawdowns(values), shade, width * 0.8))
+    axis = _wealth_axis(min(map(np.min, paths)), max(map(np.max, paths)))
+    note = "After costs" + (", on a log scale." if "type" in axis else ".")
+    return [
+        Chart("Growth of 1", growth, note, y={"hoverformat": ".3f", **axis}, height=340),
+        Chart("Drawdown", falls, y={"tickformat": ".1~%"}, height=200, legend=False),
+    ]
+
+
+def _wealth_axis(low: float, high: float) -> Spec:
+    if low <= 0 or not math.isfinite(high) or high < _LOG_FROM * low:
+        return {}
+    steps = (1, 2, 5) if high < 1000 * low else (1,)
+    powers = range(math.floor(math.log10(low)), math.ceil(math.log10(high)) + 1)
+    ticks = [step * 10.0**power for power in powers for step in steps]
+    return {"type": "log", "tickvals": ticks, "ticktext": [f"{tick:g}" for tick in ticks]}
+
+
+def decay_section(record: TrackRecord) -> Section:
+    periods = record.periods
+    fitted = periods["in_sample_ir_annualised"]
+    # A few days' IR can be any size, and would flatten the chart.
+    brief = periods["n_observations"] < periods["n_observations"].median() / 2
+    held = periods["out_of_sample_ir_annualised"].mask(brief)
+    both = fitted.notna() & held.notna()
+    text = []
+    if both.any():
+        text.append(
+            f"The IR was lower out of sample than in sample in {(held < fitted).sum():,} of "
+            f"{both.sum():,} periods, and above zero in {(held[both] > 0).sum():,}."
+        )
+    if unbounded := (periods["status"] == "unbounded").sum():
+        text.append(
+            f"In {unbounded:,} of {len(periods):,} periods the in-sample IR was infinite, a perfect"
+            " fit to noise. They are missing from the chart and the mean, which understate the gap."
+        )
+    traces = [
+        by_period("In sample", periods["start"], fitted, PALE),
+        by_period("Out of sample", periods["start"], held, BLUE),
+    ]
+    note = "A period held less than half as long as usual has no out-of-sample figure here."
+    chart = Chart(
+        "Annualised IR by period", traces, note if brief.any() else "", y={"hoverformat": ".2f"}
+    )
+    return Section("In sample against out of sample", text, charts=[chart])

@@ -1,0 +1,90 @@
+"""The report on one backtest."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+
+from flows.report import holdings, performance, promises
+from flows.report.blocks import Section, warnings_section, written_settings
+from flows.report.page import write_page
+from flows.report.verdict import Verdict, mean_in_sample_ir, verdict
+from flows.report.wording import day, method, plural
+from portfolio.backtest.judgement import SIGNIFICANT, Judgement, Trials, judge
+from storage.database import reading
+from storage.significance import sweep_standing
+from storage.track_records import TrackRecord, count_rivals, load_by_period, load_run
+
+
+def write_report(db: Path, run_id: int, path: Path) -> Verdict:
+    with reading(db) as con:
+        record = load_run(con, run_id)
+        exclusions = load_by_period(con, "run_exclusions", run_id)
+        promised = load_by_period(con, "run_promises", run_id)
+        rivals = count_rivals(con, run_id)
+        sweep_id = record.about["sweep_id"]
+        sweep = None if sweep_id is None else sweep_standing(con, sweep_id)
+    trials = Trials(sweep["trials"], sweep["luck_ir"]) if sweep else Trials()
+    judgement = judge(record.returns, record.periods_per_year, trials)
+
+    remarks, sections = [], [holdings.exclusions_section(record, exclusions)]
+    sections.append(holdings.periods_section(record))
+    if len(promised):
+        found = promises.measured_coverage(promised)
+        sections.append(promises.promises_section(record, promised, found))
+        if promises.understated(found):
+            remarks.append(promises.finding(found))
+    if record.about["state"] == "stopped":
+        remarks.append(f"The run stopped early, on {day(record.periods['start'].iloc[-1])}.")
+    if rivals and judgement.grade in SIGNIFICANT:
+        remarks.append(
+            f"Not allowed for: {plural(rivals, 'other stored run')} against this benchmark. If "
+            "this one was picked among them, judge them together with `portfolio compare`."
+        )
+    facts = [f"Run {run_id}" + (f" of sweep {sweep_id}" if sweep else "")]
+    return write_record(path, record, judgement, facts, remarks, after=sections)
+
+
+def write_record(
+    path: Path,
+    record: TrackRecord,
+    judgement: Judgement,
+    facts: Sequence[str],
+    remarks: Sequence[str],
+    before: Sequence[Section] = (),
+    after: Sequence[Section] = (),
+) -> Verdict:
+    """Write the page that backtests and live strategies share, with their own sections."""
+    about, returns = record.about, record.returns
+    in_sample_ir = mean_in_sample_ir(record.periods)
+    found = verdict(judgement, about["benchmark"], in_sample_ir)
+    if fallbacks := record.periods["fallback"].notna().sum():
+        periods = plural(len(record.periods), "period")
+        remarks = [f"A fallback replaced the model in {fallbacks:,} of {periods}.", *remarks]
+    found = replace(found, reasons=[*found.reasons, *remarks])
+
+    facts = [*facts, f"{method(about)} against {about['benchmark']}"]
+    sections = [holdings.weights_section(record)]
+    if len(returns):
+        facts.append(f"{day(returns.index[0])} to {day(returns.index[-1])}")
+        facts.append(plural(len(returns), f"{about.get('frequency', 'held')} return"))
+        sections = [
+            performance.growth_section(record, judgement),
+            performance.decay_section(record),
+            *sections,
+            holdings.trading_section(record),
+        ]
+    notes = [(note["kind"].replace("_", " "), note["message"]) for note in record.warnings]
+    provenance = {key: about[key] for key in ("version", "data_fingerprint")}
+    configuration = Section("Configuration", settings=written_settings(record.config | provenance))
+    write_page(
+        path,
+        "report.html",
+        title=about["name"] or f"{method(about)} against {about['benchmark']}",
+        facts=facts,
+        verdict=found,
+        aside=performance.ir_chart(judgement, in_sample_ir) if len(returns) else None,
+        tiles=performance.headline_tiles(judgement, in_sample_ir) if len(returns) else [],
+        warned=list(dict.fromkeys(label for label, _ in notes)),
+        sections=[*before, *sections, *after, warnings_section(notes), configuration],
+    )
+    return found

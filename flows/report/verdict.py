@@ -1,0 +1,140 @@
+"""A judgement in plain words."""
+
+from dataclasses import dataclass
+
+import pandas as pd
+
+from flows.report.wording import confidence, interval, p_equals, plural, ratio
+from portfolio.backtest.judgement import SIGNIFICANT, Grade, Judgement
+from portfolio.backtest.significance import LEVEL, MIN_OBSERVATIONS, Estimate
+
+_HEADLINES: dict[Grade, tuple[str, str]] = {
+    "ruined": ("bad", "Ruined: all the capital was lost"),
+    "too_short": ("neutral", "Too short to judge"),
+    "untestable": ("neutral", "Too little departure from {benchmark} to judge"),
+    "worse": ("bad", "Worse than {benchmark}"),
+    "no_evidence": ("neutral", "No evidence of skill"),
+    "luck_of_trials": ("neutral", "No evidence of skill once {trials} trials are allowed for"),
+    "no_gain": ("mixed", "Beat {benchmark}, but no evidence that it beats equal weight"),
+    "no_lead": ("mixed", "A higher IR than equal weight, but no evidence of a higher return"),
+    "edge": ("good", "Evidence of an edge over {benchmark} and over equal weight"),
+}
+
+GRADE_WORDS: dict[Grade, str] = {
+    "ruined": "Ruined",
+    "too_short": "Too short",
+    "untestable": "Untestable",
+    "worse": "Trails benchmark",
+    "no_evidence": "No evidence",
+    "luck_of_trials": "Could be luck",
+    "no_gain": "Beats benchmark only",
+    "no_lead": "Higher IR only",
+    "edge": "Edge",
+}
+
+
+@dataclass(frozen=True)
+class Verdict:
+    tone: str
+    """bad, neutral, mixed or good."""
+    headline: str
+    reasons: list[str]
+
+
+def mean_in_sample_ir(periods: pd.DataFrame) -> float | None:
+    known = periods["in_sample_ir_annualised"].dropna()
+    return float(known.mean()) if len(known) else None
+
+
+def verdict(judgement: Judgement, benchmark: str, in_sample_ir: float | None) -> Verdict:
+    tone, headline = _HEADLINES[judgement.grade]
+    if judgement.grade == "no_gain" and judgement.is_equal_weight:
+        headline = "Equal weight beat {benchmark}: that is the universe, not skill"
+    elif judgement.grade == "no_gain" and _is_worse(judgement):
+        headline = "Beat {benchmark}, but did worse than equal weight"
+    reasons = [
+        _out_of_sample(judgement, benchmark),
+        _decay(in_sample_ir, judgement.portfolio.ir),
+        _against_equal_weight(judgement),
+        _selection(judgement),
+    ]
+    headline = headline.format(benchmark=benchmark, trials=judgement.trials.count)
+    return Verdict(tone, headline, [reason for reason in reasons if reason])
+
+
+def _is_worse(judgement: Judgement) -> bool:
+    gain = judgement.tests.gain
+    return gain is not None and gain.value < 0 and judgement.trials.adjusted(gain) <= LEVEL
+
+
+def _out_of_sample(judgement: Judgement, benchmark: str) -> str:
+    ir = judgement.tests.ir
+    if judgement.grade == "ruined":
+        return "Wealth fell to zero or below. No ratio makes up for that."
+    if judgement.grade == "too_short":
+        held = plural(judgement.observations, "out-of-sample return")
+        return f"The record has {held}, and a test needs at least {MIN_OBSERVATIONS}."
+    if ir is None:
+        return f"The returns over {benchmark} hardly vary, so their IR cannot be tested."
+    reading = "includes zero" if ir.low <= 0 <= ir.high else "excludes zero"
+    return (
+        f"Out of sample and after costs, the information ratio (IR) against {benchmark} was "
+        f"{ratio(ir.value)}. Its 95% interval, {interval(ir.low, ir.high)}, {reading}."
+    )
+
+
+def _decay(in_sample: float | None, out_of_sample: float | None) -> str:
+    if in_sample is None or out_of_sample is None:
+        return ""
+    fitted = f"In sample, on the data that chose the weights, the IR was {ratio(in_sample)}"
+    if in_sample < 1 or out_of_sample > in_sample / 2:
+        return f"{fitted}."
+    kept = f"Only {out_of_sample / in_sample:.0%}" if out_of_sample > 0 else "None"
+    return f"{fitted}. {kept} of that carried over, so do not plan on it."
+
+
+def _against_equal_weight(judgement: Judgement) -> str:
+    gain, lead = judgement.tests.gain, judgement.tests.lead
+    if judgement.is_equal_weight:
+        return "The portfolio is equal weight, the baseline that a model has to beat."
+    if judgement.equal_weight.ir is None:
+        return ""
+    baseline = f"Equal weight on the same assets had an IR of {ratio(judgement.equal_weight.ir)}"
+    if gain is None or judgement.ruined:
+        return f"{baseline}."
+    if judgement.trials.shows(gain):
+        found = f"{baseline}, significantly lower ({_tested(gain, judgement)})."
+        if lead and not judgement.trials.shows(lead):
+            found += (
+                " But the portfolio's mean return was not significantly higher, and dividends or "
+                "survivorship raise the IR most where tracking error is low."
+            )
+        return found
+    if _is_worse(judgement):
+        return f"{baseline}, significantly higher ({_tested(gain, judgement)})."
+    return f"{baseline}. The difference is within chance ({_tested(gain, judgement)})."
+
+
+def _tested(estimate: Estimate, judgement: Judgement) -> str:
+    trials = judgement.trials
+    allowing = f", allowing for {trials.count} trials" if trials.count > 1 else ""
+    return f"paired test, {p_equals(trials.adjusted(estimate))}{allowing}"
+
+
+def _selection(judgement: Judgement) -> str:
+    trials, ir = judgement.trials, judgement.tests.ir
+    if trials.count == 1 or ir is None or judgement.deflated is None or judgement.ruined:
+        return ""
+    found = (
+        f"The best of {trials.count} such trials would reach an IR of about "
+        f"{ratio(trials.luck_ir)} by luck. Confidence that this one is truly above that, the "
+        f"deflated IR, is {confidence(judgement.deflated)}"
+    )
+    if judgement.survives_deflation:
+        return f"{found}, which passes the bar of 95%."
+    if judgement.grade in SIGNIFICANT:
+        return (
+            f"{found}. That takes all the spread between the trials for luck, and is overruled: "
+            f"{p_equals(trials.adjusted(ir))} even when multiplied by the number of trials."
+        )
+    return f"{found}, short of the bar of 95%."

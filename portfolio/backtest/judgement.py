@@ -1,0 +1,112 @@
+"""Grades a record of returns. Only a record that clears every test in turn is called an edge."""
+
+import math
+from dataclasses import dataclass
+from typing import Literal
+
+import pandas as pd
+
+from portfolio.arrays import Floats
+from portfolio.backtest.metrics import Performance, performance
+from portfolio.backtest.overfitting import deflated_ir
+from portfolio.backtest.significance import (
+    LEVEL,
+    MIN_OBSERVATIONS,
+    Estimate,
+    Significance,
+    same_returns,
+    significance,
+)
+
+Grade = Literal[
+    "ruined",
+    "too_short",
+    "untestable",
+    "worse",
+    "no_evidence",
+    "luck_of_trials",
+    "no_gain",
+    "no_lead",
+    "edge",
+]
+SIGNIFICANT: frozenset[Grade] = frozenset({"no_gain", "no_lead", "edge"})
+"""The grades of a record that beat its benchmark by more than luck."""
+
+SERIES = ["portfolio", "benchmark", "equal_weight"]
+DECISIVE = 0.01
+
+
+@dataclass(frozen=True)
+class Trials:
+    """The search that a record came out of."""
+
+    count: int = 1
+    luck_ir: float = 0.0
+    """Annualised IR that the best of them is expected to reach with no skill."""
+
+    def adjusted(self, estimate: Estimate) -> float:
+        """Bonferroni's p-value, which holds however the trials depend on each other."""
+        return min(1.0, estimate.p_value * self.count)
+
+    def shows(self, estimate: Estimate | None, level: float = LEVEL) -> bool:
+        return estimate is not None and estimate.value > 0 and self.adjusted(estimate) <= level
+
+
+@dataclass(frozen=True)
+class Judgement:
+    observations: int
+    portfolio: Performance
+    benchmark: Performance
+    equal_weight: Performance
+    is_equal_weight: bool
+    tests: Significance
+    trials: Trials
+    deflated: float | None
+    ruined: bool
+
+    @property
+    def grade(self) -> Grade:
+        ir = self.tests.ir
+        if self.ruined:
+            return "ruined"
+        if ir is None:
+            return "too_short" if self.observations < MIN_OBSERVATIONS else "untestable"
+        if ir.high < 0:
+            return "worse"
+        if ir.low <= 0:
+            return "no_evidence"
+        # The deflated IR takes all spread between trials for luck, so a large real edge in some
+        # of them can fail it. A decisive p-value, allowing for the trials, then settles the matter.
+        if not (self.survives_deflation or self.trials.shows(ir, DECISIVE)):
+            return "luck_of_trials"
+        if not self.trials.shows(self.tests.gain):
+            return "no_gain"
+        return "edge" if self.trials.shows(self.tests.lead) else "no_lead"
+
+    @property
+    def survives_deflation(self) -> bool:
+        return self.trials.count == 1 or (self.deflated or 0) >= 1 - LEVEL
+
+
+def columns(returns: pd.DataFrame) -> list[Floats]:
+    return [returns[name].to_numpy(float) for name in SERIES]
+
+
+def judge(
+    returns: pd.DataFrame, periods_per_year: float, trials: Trials | None = None
+) -> Judgement:
+    """`returns` has the columns portfolio, benchmark and equal_weight."""
+    trials = trials or Trials()
+    portfolio, benchmark, equal = columns(returns)
+    active = portfolio - benchmark
+    return Judgement(
+        observations=len(returns),
+        portfolio=performance(portfolio, benchmark, periods_per_year),
+        benchmark=performance(benchmark, benchmark, periods_per_year),
+        equal_weight=performance(equal, benchmark, periods_per_year),
+        is_equal_weight=len(returns) > 0 and same_returns(portfolio, equal),
+        tests=significance(active, equal - benchmark, periods_per_year),
+        trials=trials,
+        deflated=deflated_ir(active, trials.luck_ir / math.sqrt(periods_per_year)),
+        ruined=bool((portfolio <= -1).any()),
+    )
