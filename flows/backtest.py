@@ -35,11 +35,12 @@ def sweep_flow(
     settings: dict[str, Any] | None = None,
     workers: int | None = None,
     dask: str | None = None,
-) -> int | None:
+) -> int:
     """Backtest every member of a strategy's `sweep` table. Returns the sweep's id."""
     members, parallelism = load_grid(strategy, settings), Parallelism(workers, dask)
     stored = backtest(members, db, as_sweep=True, parallelism=parallelism, step=as_task)
     _publish(db, stored)
+    assert stored.sweep_id is not None
     return stored.sweep_id
 
 
