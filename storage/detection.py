@@ -19,8 +19,8 @@ _SPIKE_LENGTH = 5
 _SPIKE_REMAINDER = 0.2  # the share of the move that may be left after the reversal
 _JUMP = np.log(1.8)
 _JUMP_USUAL_MOVES = 6
-_THREE_FOR_TWO_USUAL_MOVES = 20
-_SPLITS = np.array([1.5, 2, 3, 4, 5, 6, 7, 8, 10, 15, 20, 25, 50, 100, 200, 1000])
+_THREE_FOR_TWO_USUAL_MOVES = 15
+_SPLITS = np.array([1.5, 2, 3, 4, 5, 6, 7, 8, 9, 10, 15, 20, 25, 50, 100, 200, 1000])
 _STALE_PRICES = 10
 _GAP_DAYS = 11  # the longest exchange holidays, such as Tokyo's in 2019
 _GAP_SPACINGS = 1.75
@@ -59,9 +59,9 @@ def _spikes_and_jumps(history: History) -> Iterator[Finding]:
     days, prices = history.days, history.adjusted
     levels = np.log(prices)
     sizes = np.abs(np.diff(levels))
-    explained_until = 0
+    reversals = set()
     for row in (np.flatnonzero(sizes > _SPIKE) + 1).tolist():
-        if row <= explained_until:
+        if row in reversals:
             continue
         size, usual = sizes[row - 1], _usual_move(sizes, days, row)
         is_jump = _is_jump(size, usual)
@@ -70,7 +70,7 @@ def _spikes_and_jumps(history: History) -> Iterator[Finding]:
         if back is not None:
             detail = f"{move}, back to {prices[back]:g} on {iso(days[back])}"
             yield Finding("spike", days[row], days[back - 1], days[back], detail, is_jump)
-            explained_until = back
+            reversals.add(back)
         elif is_jump:
             detail = move + _likely_cause(levels[row] - levels[row - 1])
             yield Finding("jump", days[row], days[row], days[row], detail)
@@ -80,9 +80,11 @@ def _usual_move(sizes: Floats, days: Days, row: int) -> float:
     """How far the price would ordinarily move in the time between `row` and the one before."""
     first = max(row - 1 - _MEMORY, 0)
     earlier = np.minimum(sizes[first : row - 1], _SPIKE)  # one bad tick must not hide the next
+    earlier = earlier[earlier > 0]  # a penny stock stands still, then moves a whole tick
     if not len(earlier):
         return 0.0
     spacings = np.diff(days[first : row + 1])
+    # Only a pause of over three spacings, longer than a weekend, widens what is usual.
     return float(earlier.mean() * np.sqrt(max(spacings[-1] / spacings[:-1].mean() / 3, 1)))
 
 

@@ -39,6 +39,13 @@ class History:
     def __getitem__(self, rows: slice | NDArray[Any]) -> Self:
         return type(self)(self.days[rows], self.close[rows], self.adjusted[rows])
 
+    def equals(self, other: Self) -> bool:
+        return (
+            np.array_equal(self.days, other.days)
+            and np.array_equal(self.close, other.close, equal_nan=True)
+            and np.array_equal(self.adjusted, other.adjusted)
+        )
+
     def scaled(self, factor: float | Floats) -> Self:
         """The same quotes on another adjustment basis."""
         return type(self)(self.days, self.close, self.adjusted * factor)

@@ -31,8 +31,8 @@ class StoreSummary:
     duplicates: int
     """Rows that conflict with another of the same source and date."""
     restated: tuple[str, ...]
-    older: tuple[str, ...]
-    """Symbols whose source ends earlier than the store and differs from it."""
+    overruled: tuple[str, ...]
+    """Symbols with a source that differs from prices that end later or are better adjusted."""
     unchecked: tuple[str, ...]
     """Symbols joined across no shared date."""
     refused: Mapping[str, str]
@@ -85,7 +85,7 @@ def store_batches(
         non_positive=sum(len(series.aside("non_positive")) for series in accepted),
         duplicates=sum(len(series.aside("duplicate")) for series in accepted),
         restated=tally.with_outcome(Outcome.RESTATED),
-        older=tally.with_outcome(Outcome.OLDER),
+        overruled=tally.with_outcome(Outcome.OVERRULED),
         unchecked=tally.with_outcome(Outcome.UNCHECKED),
         refused=tally.refused,
         findings=dict(tally.findings),
@@ -149,7 +149,7 @@ def _changes_anything(revision: Revision) -> bool:
     return (
         revision.changes_prices
         or any(map(len, after.set_aside.values()))
-        or after.currency != before.currency
+        or (after.currency, after.from_returns) != (before.currency, before.from_returns)
     )
 
 

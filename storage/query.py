@@ -43,8 +43,7 @@ def run_query(path: str | Path, query: str) -> QueryResult:
         try:
             _require_one_query(con, query)
             con.execute(query)
-            names = [column[0] for column in con.description or ()]
-            return QueryResult(_distinct(names), con.fetchall())
+            return _fetch(con)
         except duckdb.PermissionException as error:
             raise InputError(_READ_ONLY) from error
         except duckdb.OutOfMemoryException as error:
@@ -61,6 +60,25 @@ def _require_one_query(con: DuckDBPyConnection, query: str) -> None:
         raise InputError(_READ_ONLY)
     if len(statements) != 1:
         raise InputError(f"Give one query, such as 'SHOW TABLES'; this has {len(statements)}.")
+
+
+def _fetch(con: DuckDBPyConnection) -> QueryResult:
+    columns, rows = con.description or (), con.fetchall()
+    if any(binary in str(column[1]) for column in columns for binary in ("BLOB", "GEOMETRY")):
+        rows = [tuple(map(_bytes_as_text, row)) for row in rows]
+    return QueryResult(_distinct([column[0] for column in columns]), rows)
+
+
+def _bytes_as_text(value: Any) -> Any:
+    """Spell bytes as DuckDB does."""
+    if isinstance(value, bytes):
+        plain = {*range(32, 127)} - {*b"\\'\""}
+        return "".join(chr(byte) if byte in plain else f"\\x{byte:02X}" for byte in value)
+    if isinstance(value, list | tuple):
+        return [_bytes_as_text(item) for item in value]
+    if isinstance(value, dict):
+        return {key: _bytes_as_text(item) for key, item in value.items()}
+    return value
 
 
 def _distinct(names: Sequence[str]) -> list[str]:

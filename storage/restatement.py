@@ -27,8 +27,8 @@ class Outcome(StrEnum):
     """The shared dates had the same prices."""
     RESTATED = "restated"
     """Stored prices were replaced or rescaled."""
-    OLDER = "older"
-    """The incoming prices end earlier and differ, so the stored ones stay."""
+    OVERRULED = "overruled"
+    """The incoming prices differ from ones that end later or are better adjusted, which stay."""
     UNCHECKED = "unchecked"
     """No date was shared, so the bases could not be compared."""
 
@@ -51,19 +51,24 @@ def merge(
         return Merged(incoming, Outcome.NEW)
     if not len(incoming):
         return Merged(stored, Outcome.AGREED)
-    shared = _positions(incoming.days, stored)[1]
+    places, shared = _positions(incoming.days, stored)
     if not shared.any():
         return _join_apart(stored, incoming, from_returns)
-    if incoming.days[-1] >= stored.days[-1] and len(incoming) > 1:
+    if from_returns:
+        first = shared.argmax()
+        incoming = incoming.scaled(stored.adjusted[places[first]] / incoming.adjusted[first])
+    if _repeats_quotes(incoming, stored.close[places], shared):
+        history = _extend(stored, incoming)
+    elif incoming.days[-1] >= stored.days[-1] and len(incoming) > 1:
         history = _extend(_without_wobble(incoming, stored), stored)
     else:
-        corrected = _extend_as_is(_corrections(incoming, stored, superseded), stored)
+        corrections = _corrections(incoming, stored, superseded)
+        corrected = in_date_order(corrections, stored[~np.isin(stored.days, corrections.days)])
         history = _extend(corrected, incoming)
     if len(missing_from(history, stored)):
         return Merged(history, Outcome.RESTATED)
-    return Merged(
-        history, Outcome.OLDER if len(missing_from(history, incoming)) else Outcome.AGREED
-    )
+    overruled = len(missing_from(history, incoming)) > 0
+    return Merged(history, Outcome.OVERRULED if overruled else Outcome.AGREED)
 
 
 def missing_from(history: History, rows: History) -> History:
@@ -75,8 +80,15 @@ def _held(history: History, rows: History) -> Mask:
     if not len(history):
         return np.zeros(len(rows), dtype=bool)
     places, shared = _positions(rows.days, history)
-    same_quote = np.isnan(rows.close) | _same(rows.close, history.close[places])
+    has_one_price = np.isnan(rows.close) | (rows.close == rows.adjusted)
+    same_quote = has_one_price | _same(rows.close, history.close[places])
     return shared & same_quote & _same(rows.adjusted, history.adjusted[places])
+
+
+def _repeats_quotes(incoming: History, stored_quotes: Floats, shared: Mask) -> bool:
+    """Whether a source is unadjusted and has the stored quotes, so that it restates nothing."""
+    unadjusted = np.array_equal(incoming.close, incoming.adjusted)
+    return unadjusted and bool(_same(incoming.close, stored_quotes)[shared].all())
 
 
 def _same(left: Floats, right: Floats | float, tolerance: float = _SAME_PRICE) -> Mask:
@@ -94,29 +106,25 @@ def _without_wobble(incoming: History, stored: History) -> History:
     places, same = _positions(incoming.days, stored)[0], _held(stored, incoming)
     return History(
         incoming.days,
-        np.where(same, stored.close[places], incoming.close),
+        np.where(same & ~np.isnan(stored.close[places]), stored.close[places], incoming.close),
         np.where(same, stored.adjusted[places], incoming.adjusted),
     )
 
 
 def _corrections(incoming: History, stored: History, superseded: History) -> History:
-    """The rows of an older source that correct single prices and are not another basis."""
+    """The rows that correct single prices: a lone day, or part of an excerpt that else agrees."""
     if len(incoming) == 1:
         rows = missing_from(stored, incoming)
     else:
         shared = incoming[_positions(incoming.days, stored)[1]]
         agrees = _held(stored, shared)
-        if agrees.mean() < 0.5:
+        if agrees.mean() < 0.5 or incoming.days[0] <= stored.days[0]:
             return EMPTY
         first, last = np.flatnonzero(agrees)[[0, -1]]
         rows = missing_from(stored, shared[first:last])
     seen = set(zip(superseded.days.tolist(), superseded.adjusted.tolist(), strict=True))
     pairs = zip(rows.days.tolist(), rows.adjusted.tolist(), strict=True)
     return rows[np.array([pair not in seen for pair in pairs], dtype=bool)]
-
-
-def _extend_as_is(leader: History, other: History) -> History:
-    return in_date_order(leader, other[~np.isin(other.days, leader.days)])
 
 
 def _extend(leader: History, other: History) -> History:
@@ -130,10 +138,13 @@ def _extend(leader: History, other: History) -> History:
         return leader
     ratios = _basis_ratios(leader[places], common, extra)
     following = np.searchsorted(common.days, extra.days)
-    after = ratios[np.minimum(following, len(ratios) - 1)]
-    before = ratios[np.maximum(following - 1, 0)]
-    # Where the basis changes across a hole, nothing says on which day it did.
-    return in_date_order(leader, extra.scaled(after)[_same(before, after, _SAME_BASIS)])
+    last = len(ratios) - 1
+    # Where the basis changes around a hole in the leader, nothing says on which day it did.
+    second = np.minimum(np.maximum(following, 1), last)
+    is_steady = _same(ratios[np.maximum(second - 1, 0)], ratios[second], _SAME_BASIS)
+    is_hole = (extra.days > leader.days[0]) & (extra.days < leader.days[-1])
+    scaled = extra.scaled(ratios[np.minimum(following, last)])
+    return in_date_order(leader, scaled[is_steady | ~is_hole])
 
 
 def _basis_ratios(leader: History, other: History, extra: History) -> Floats:
@@ -143,7 +154,8 @@ def _basis_ratios(leader: History, other: History, extra: History) -> Floats:
     ratios = raw.copy()
     if len(raw) < 3:
         return ratios
-    ratios[1:-1] = np.median([raw[:-2], raw[1:-1], raw[2:]], axis=0)
+    is_lone = _same(raw[:-2], raw[2:], _SAME_BASIS) & ~_same(raw[1:-1], raw[2:], _SAME_BASIS)
+    ratios[1:-1][is_lone] = raw[2:][is_lone]
     earlier = extra.adjusted[extra.days < other.days[0]]
     if len(earlier) and abs(np.log(raw[0] / ratios[1])) > _BAD_TICK:
         # A bad tick on the first shared date, or a split right after it: only the true
@@ -165,7 +177,7 @@ def _join_apart(stored: History, incoming: History, from_returns: bool) -> Merge
         _refuse_a_break(history, np.isin(history.days, incoming.days))
     if factor == 1:
         return Merged(history, Outcome.UNCHECKED)
-    return Merged(history, Outcome.RESTATED if earlier is stored else Outcome.OLDER)
+    return Merged(history, Outcome.RESTATED if earlier is stored else Outcome.OVERRULED)
 
 
 def _later_adjustments(earlier: History, later: History) -> float:

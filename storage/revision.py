@@ -104,20 +104,21 @@ def _new_rows(rows: History, known: History) -> History:
 
 
 def revise(stored: Series, sources: Sequence[Series], *, start_afresh: bool) -> Revision:
-    """Join the sources with each other, oldest first, and then with what is stored."""
-    ordered = sorted(sources, key=lambda source: source.history.days[-1:].tolist())
+    """Join the sources with each other, newest first, and then with what is stored."""
+    ordered = sorted(sources, key=lambda source: source.history.days[-1:].tolist(), reverse=True)
     incoming, outcomes = ordered[0], set()
     for source in ordered[1:]:
         incoming, outcome = _join(incoming, source)
-        outcomes.add(outcome)
+        outcomes.add(Outcome.OVERRULED if outcome is Outcome.RESTATED else outcome)
     if start_afresh and len(incoming.history):
         after = incoming
-        outcomes.add(Outcome.RESTATED if len(stored.history) else Outcome.NEW)
     else:
         after, outcome = _join(stored, incoming)
         outcomes.add(outcome)
     old, new = stored.history, after.history
     superseded = missing_from(new, old)
+    if len(superseded):
+        outcomes.add(Outcome.RESTATED)
     unused = {reason: [source.aside(reason) for source in sources] for reason in UNUSABLE}
     unused["superseded"] = [superseded, *(missing_from(new, each.history) for each in sources)]
     set_aside = {
@@ -132,7 +133,7 @@ def revise(stored: Series, sources: Sequence[Series], *, start_afresh: bool) -> 
         outcomes=frozenset(outcomes),
         added=new if is_added.all() else new[is_added],
         superseded=len(superseded),
-        rewritten=len(superseded) > 0 or len(missing_from(old, new[~is_added])) > 0,
+        rewritten=not old.equals(new[~is_added]),
     )
 
 
