@@ -1,5 +1,133 @@
 """`portfolio rebalance` and `portfolio schedule`."""
 
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
 import typer
 
+from flows.cli import options as opt
+from flows.cli.output import print_json, print_table, say
+from flows.prefect_settings import wants_flow
+from portfolio.errors import InputError
+
+if TYPE_CHECKING:
+    from flows.live.outcome import Outcome
+    from portfolio.orders import OrderPlan
+    from storage.decisions import LiveDecision
+
 commands = typer.Typer()
+
+
+@commands.command()
+def rebalance(
+    strategy: Annotated[Path, typer.Argument(help="The strategy's TOML file.")],
+    as_of: Annotated[
+        str | None,
+        typer.Option("--as-of", metavar="DATE", help="Use nothing later. Default: the last close."),
+    ] = None,
+    holdings: Annotated[
+        Path | None, typer.Option("--holdings", help="A file with columns symbol and quantity.")
+    ] = None,
+    cash: Annotated[
+        str | None, typer.Option("--cash", metavar="N", help="Cash at hand; negative for a loan.")
+    ] = None,
+    force: Annotated[bool, typer.Option("--force", help="Rebalance even if none is due.")] = False,
+    dry_run: Annotated[bool, typer.Option("--dry-run", help="Store and write nothing.")] = False,
+    assignments: opt.Assignments = None,
+    prefect: opt.Prefect = False,
+    as_json: opt.Json = False,
+    db: opt.Db = opt.DEFAULT_DB,
+) -> None:
+    """Decide a strategy's weights if a rebalance is due, and write the orders."""
+    from flows.inputs import with_flags
+    from flows.live.request import Request, load_live_strategy
+    from flows.live.webhook import announcing_failure, webhook_of
+    from flows.pipelines import rebalance as pipeline
+    from portfolio.backtest.plan import parse_date
+
+    try:
+        day = None if as_of is None else parse_date(as_of, "--as-of")
+    except ValueError as error:
+        raise InputError(str(error)) from None
+    settings = with_flags(assignments, holdings=holdings and str(holdings), cash=cash)
+    checked = load_live_strategy(strategy, settings, announce=not dry_run)
+    request = Request(checked, db, day, force=force, dry_run=dry_run)
+    if wants_flow(prefect):
+        from flows.orchestration import require_server
+        from flows.rebalance import rebalance_flow
+
+        with announcing_failure(None if dry_run else webhook_of(checked.live), request.name):
+            require_server()
+        outcome = rebalance_flow(strategy, db, day, settings, force, dry_run)
+    else:
+        outcome = pipeline.rebalance(request)
+    if as_json:
+        print_json(outcome.as_json())
+    else:
+        _show(outcome)
+
+
+@commands.command()
+def schedule(
+    strategies: Annotated[list[Path], typer.Argument(help="Strategy files with a cron key.")],
+    port: Annotated[
+        int | None,
+        typer.Option("--port", min=1, max=65535, help="For our own server. Default: a free one."),
+    ] = None,
+    db: opt.Db = opt.DEFAULT_DB,
+) -> None:
+    """Run each strategy's rebalance on its cron schedule, until stopped."""
+    from flows.schedule import serve_schedules
+
+    serve_schedules(strategies, db, port)
+
+
+def _show(outcome: "Outcome") -> None:
+    decision, plan = outcome.decision, outcome.plan
+    model = f": {decision.model}, {decision.status}" if decision else ""
+    say(f"{outcome.strategy} as of {outcome.as_of}{model}")
+    if decision and plan:
+        _show_account(decision, plan)
+    elif decision:
+        targets = [*decision.weights.items(), *([("(bank)", decision.bank)] * bool(decision.bank))]
+        print_table(("symbol", "target %"), [(name, round(100 * w, 2)) for name, w in targets])
+        say("No orders, since neither holdings nor cash was given.")
+    if record := outcome.record:
+        say(
+            f"Out of sample since {record.since}: {record.realised_return:+.2%}, against "
+            f"{record.benchmark_return:+.2%} for the benchmark."
+        )
+    say(outcome.message)
+    if outcome.orders_file:
+        say(f"Orders file: {outcome.orders_file}")
+
+
+def _show_account(decision: "LiveDecision", plan: "OrderPlan") -> None:
+    from flows.live.order_file import COLUMNS, order_cells
+
+    say("")
+    print_table(
+        ("symbol", "lot", "held", "after", "target %", "after %"),
+        [
+            (
+                held.symbol,
+                held.lot,
+                *(int(n) if n % 1 == 0 else n for n in (held.quantity_before, held.quantity_after)),
+                round(100 * decision.weights.get(held.symbol, 0.0), 2),
+                round(100 * held.weight_after, 2),
+            )
+            for held in plan.positions
+        ],
+    )
+    say("")
+    if plan.orders:
+        print_table(COLUMNS, map(order_cells, plan.orders), "Orders, in this sequence")
+    else:
+        say("No orders.")
+    unit = f" {decision.currency}" if decision.currency else ""
+    bank = "loan" if decision.bank < 0 else "deposit"
+    aim = f" (target {bank}: {abs(decision.bank):.1%} of wealth)" if decision.bank else ""
+    say("")
+    say(f"Wealth {plan.wealth:,.2f}{unit}.")
+    say(f"Cash {plan.cash_before:,.2f} before, {plan.cash_after:,.2f} after{aim}.")
+    say(f"Distance from the target: {plan.distance:.2%} of wealth.")

@@ -1,0 +1,127 @@
+"""A new decision: the backtest's weights for the day, and the orders that reach them."""
+
+from collections.abc import Iterator
+
+from flows.live.checks import decision_warnings, suspect_warnings
+from flows.live.quotes import load_quotes
+from flows.live.request import Request
+from flows.live.snapshot import Snapshot, last_trade
+from flows.pipelines.ingest_report import some_of
+from portfolio import __version__
+from portfolio.backtest.decision import Decision, decide
+from portfolio.money import exact
+from portfolio.orders import Costs, OrderPlan, plan_orders
+from storage.database import reading
+from storage.decisions import LiveDecision, load_order_plan
+from storage.quality import load_findings
+
+_FAR_FROM_TARGET = 0.1
+
+
+def make_decision(
+    request: Request, snapshot: Snapshot, currency: str | None, *, forced: bool
+) -> tuple[LiveDecision, OrderPlan | None]:
+    strategy, panel = request.strategy, snapshot.panel
+    recipe = strategy.plan.recipe
+    recipe.check_universe(sorted(snapshot.universe))
+    decision = decide(panel, strategy.plan, len(panel.dates) - 1, last_trade(snapshot.earlier))
+    weights = dict(zip(decision.weights.index, decision.weights.tolist(), strict=True))
+    with reading(request.db) as con:
+        findings = load_findings(con, [*weights, *request.holdings, strategy.benchmark])
+    warnings = [
+        *decision_warnings(decision),
+        *suspect_warnings(request, snapshot, decision, findings),
+    ]
+    if snapshot.is_unfinished:
+        warnings.append(f"The window's last {panel.frequency} return is not yet a whole one.")
+    plan = _plan_orders(request, snapshot, decision, weights, warnings)
+    stored = LiveDecision(
+        strategy=request.name,
+        as_of=snapshot.as_of,
+        forced=forced,
+        model=recipe.model.name,
+        solver=recipe.solver.name,
+        benchmark=strategy.benchmark,
+        config=request.config(),
+        data_fingerprint=panel.fingerprint,
+        version=__version__,
+        train_start=decision.window.train_start.date(),
+        status=decision.solution.status,
+        reason=decision.solution.reason,
+        fallback=decision.fallback,
+        candidates=decision.window.equal_weights.index.tolist(),
+        in_sample_ir=decision.in_sample_ir,
+        in_sample_ir_annualised=panel.clock(strategy.plan.rules).annualised_ratio(
+            decision.in_sample_ir
+        ),
+        bank=decision.bank,
+        currency=currency,
+        warnings=warnings,
+        weights=weights,
+    )
+    return stored, plan
+
+
+def _plan_orders(
+    request: Request,
+    snapshot: Snapshot,
+    decision: Decision,
+    weights: dict[str, float],
+    warnings: list[str],
+) -> OrderPlan | None:
+    """Adds to `warnings`."""
+    if request.cash is None:
+        return None
+    live, trade = request.strategy.live, decision.trade is not None
+    with reading(request.db) as con:
+        symbols = sorted({*request.holdings, *(weights if trade else ())})
+        quotes, doubts = load_quotes(con, request, snapshot, symbols)
+        before = load_order_plan(con, snapshot.earlier[-1]) if snapshot.earlier else None
+    fee_bps = exact(request.strategy.plan.rules.cost_bps) if live.fee_bps is None else live.fee_bps
+    costs = Costs(fee_bps, live.min_fee, live.min_trade)
+    plan = plan_orders(weights, request.holdings, request.cash, quotes, costs, trade=trade)
+    warnings.extend(doubts)
+    if trade:
+        warnings.extend(_plan_warnings(request, weights, plan, before))
+    return plan
+
+
+def _plan_warnings(
+    request: Request, weights: dict[str, float], plan: OrderPlan, before: OrderPlan | None
+) -> Iterator[str]:
+    if before and before.orders and before.holdings == plan.holdings:
+        yield (
+            "The holdings are the same as before the last decision's orders. If those were "
+            "placed, do not place these: update the holdings and cash, and use --dry-run."
+        )
+    stuck = [p.symbol for p in plan.positions if p.quantity_after and p.symbol not in weights]
+    if stuck:
+        yield (
+            f"Not wanted but not fully sold, being less than a lot or too small a trade: "
+            f"{some_of(stuck)}."
+        )
+    if plan.distance > _FAR_FROM_TARGET:
+        yield (
+            f"Whole lots and min_trade leave {plan.distance:.0%} of wealth away from the target. "
+            "The account may be too small for so many assets: see max_assets."
+        )
+    limit = request.config().get("max_turnover")
+    turnover = float(sum(order.value for order in plan.orders) / plan.wealth)
+    if limit is not None and plan.holdings and turnover > limit + plan.distance * 2:
+        yield (
+            f"The orders turn over {turnover:.0%} of wealth. max_turnover counts from the last "
+            "decision's weights, and the holdings are elsewhere."
+        )
+
+
+def differences(request: Request, decision: LiveDecision, plan: OrderPlan | None) -> list[str]:
+    """How this run's inputs differ from those of a stored decision."""
+    config = request.config()
+    keys = sorted(config.keys() | decision.config.keys())
+    changed = [key for key in keys if config.get(key) != decision.config.get(key)]
+    found = [f"the settings ({some_of(changed)})"] if changed else []
+    if request.holdings != (plan.holdings if plan else {}):
+        found.append("the holdings")
+    if request.cash != (plan.cash_before if plan else None):
+        found.append(f"the cash (then {f'{plan.cash_before:f}' if plan else 'none'})")
+    return found

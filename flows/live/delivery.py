@@ -1,0 +1,61 @@
+"""Getting a stored decision to its user: the orders file and the announcement.
+
+Both are made from the store and marked there, so a later run finishes what a killed one began.
+Each happens under the store's write lock, so runs that race do not do it twice.
+"""
+
+import logging
+from dataclasses import replace
+from pathlib import Path
+
+from flows.live.order_file import write_orders
+from flows.live.outcome import Outcome
+from flows.live.request import Request
+from flows.live.webhook import announce, webhook_of
+from storage.database import writing
+from storage.decisions import LiveDecision, load_delivery, load_order_plan, save_delivery
+
+log = logging.getLogger(__name__)
+
+
+def deliver_file(request: Request, decision: LiveDecision, *, restore: bool) -> Path | None:
+    """Write the orders if they never were or, with `restore`, if their file is gone."""
+    with writing(request.db) as con:
+        delivery, plan = load_delivery(con, decision), load_order_plan(con, decision)
+        path = delivery.orders_file
+        if plan is None or (path is not None and (path.exists() or not restore)):
+            return path
+        path = write_orders(request.strategy.live.orders_folder, decision, plan.orders)
+        save_delivery(con, decision, replace(delivery, orders_file=path))
+    if not restore:
+        log.warning("Warning: The orders of %s were never written. See %s.", decision.as_of, path)
+    return path
+
+
+def deliver_announcement(request: Request, decision: LiveDecision) -> None:
+    webhook = webhook_of(request.strategy.live)
+    if webhook is None:
+        return
+    with writing(request.db) as con:
+        delivery = load_delivery(con, decision)
+        if not delivery.unannounced:
+            return
+        plan = load_order_plan(con, decision)
+        orders = plan.orders if plan else ()
+        lines = [
+            f"{order.side} {order.quantity} {order.symbol} at {order.price:f}" for order in orders
+        ]
+        title = f"{decision.strategy}: {len(orders)} orders as of {decision.as_of}."
+        outcome = Outcome(
+            "decided",
+            decision.strategy,
+            decision.as_of,
+            title,
+            decision,
+            plan,
+            delivery.orders_file,
+            tuple(decision.warnings),
+        )
+        text = "\n".join([title, *decision.warnings, *lines])
+        if announce(webhook, {"event": "orders", "text": text, **outcome.as_json()}):
+            save_delivery(con, decision, replace(delivery, unannounced=False))

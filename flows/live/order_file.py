@@ -1,0 +1,59 @@
+"""The orders as a CSV file."""
+
+import csv
+import hashlib
+import os
+import re
+import tempfile
+from collections.abc import Sequence
+from pathlib import Path
+
+from portfolio.money import to_decimal
+from portfolio.orders import Order
+from storage.decisions import LiveDecision
+from storage.spreadsheet import safe_cell
+
+COLUMNS = ("symbol", "side", "quantity", "price", "currency", "lot", "value", "fee")
+
+_LONGEST_NAME = 50
+
+
+def file_safe(name: str) -> str:
+    """`name` if it can be part of a file's name. If not, a likeness that no other name has."""
+    plain = re.sub(r"[^\w.-]+", "_", name).strip(".-")[:_LONGEST_NAME]
+    return plain if plain == name else f"{plain}_{short_hash(name)}"
+
+
+def short_hash(text: str) -> str:
+    return hashlib.sha256(text.encode(errors="replace")).hexdigest()[:6]
+
+
+def order_cells(order: Order) -> tuple[object, ...]:
+    """In the order of `COLUMNS`. Amounts are rounded for reading; the price is as quoted."""
+    amounts = (to_decimal(order.value, 2), to_decimal(order.fee, 2))
+    return (
+        order.symbol,
+        order.side,
+        order.quantity,
+        order.price,
+        order.currency,
+        order.lot,
+        *amounts,
+    )
+
+
+def write_orders(folder: Path, decision: LiveDecision, orders: Sequence[Order]) -> Path:
+    """The file appears whole or not at all."""
+    path = folder / f"{file_safe(decision.strategy)}-{decision.as_of}.csv"
+    rows = [COLUMNS, *map(order_cells, orders)]
+    # Excel reads a file as UTF-8 only if it is marked, and the mark trips some other readers.
+    encoding = "ascii" if str(rows).isascii() else "utf-8-sig"
+    folder.mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryDirectory(dir=folder, prefix=".") as drafts:
+        draft = Path(drafts, "draft")
+        with draft.open("w", encoding=encoding, newline="") as file:
+            csv.writer(file).writerows(map(safe_cell, row) for row in rows)
+            file.flush()
+            os.fsync(file.fileno())
+        draft.replace(path)
+    return path

@@ -1,0 +1,63 @@
+"""What a rebalance came to."""
+
+import datetime as dt
+from dataclasses import asdict, dataclass
+from decimal import Decimal
+from pathlib import Path
+from typing import Any, Literal
+
+from portfolio.orders import Order, OrderPlan
+from storage.decisions import LiveDecision
+
+Kind = Literal["decided", "repeated", "not_due", "preview"]
+
+
+@dataclass(frozen=True)
+class Record:
+    """How the earlier decisions have done together."""
+
+    since: dt.date
+    n_observations: int
+    realised_return: float
+    benchmark_return: float
+
+
+@dataclass(frozen=True)
+class Outcome:
+    kind: Kind
+    strategy: str
+    as_of: dt.date
+    message: str
+    decision: LiveDecision | None = None
+    plan: OrderPlan | None = None
+    orders_file: Path | None = None
+    warnings: tuple[str, ...] = ()
+    record: Record | None = None
+    idle_cash: Decimal | None = None
+    """The cash of a run that was not due."""
+
+    @property
+    def orders(self) -> tuple[Order, ...]:
+        return self.plan.orders if self.plan else ()
+
+    def as_json(self) -> dict[str, Any]:
+        made, plan = self.decision, self.plan
+        return {
+            "outcome": self.kind,
+            "message": self.message,
+            "strategy": self.strategy,
+            "as_of": self.as_of,
+            **{
+                name: made and getattr(made, name)
+                for name in ("decision_id", "status", "fallback", "weights", "bank", "currency")
+            },
+            "orders": [asdict(order) for order in self.orders],
+            "positions": [asdict(position) for position in (plan.positions if plan else ())],
+            "wealth": plan and plan.wealth,
+            "cash_before": plan.cash_before if plan else self.idle_cash,
+            "cash_after": plan.cash_after if plan else self.idle_cash,
+            "distance": plan and plan.distance,
+            "orders_file": self.orders_file,
+            "record": self.record and asdict(self.record),
+            "warnings": self.warnings,
+        }

@@ -1,0 +1,65 @@
+"""What a rebalance is asked to do."""
+
+import datetime as dt
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from decimal import Decimal
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from flows.live.settings import LiveSettings
+from flows.live.webhook import announcing_failure, webhook_of
+from flows.strategy import Strategy, load_strategy, read_keys
+from portfolio.errors import InputError
+from storage.sources import files
+
+
+@dataclass(frozen=True, eq=False)
+class Request:
+    strategy: Strategy
+    db: Path
+    as_of: dt.date | None = None
+    moment: dt.datetime = field(default_factory=lambda: dt.datetime.now(dt.UTC))
+    """The present. With no `as_of`, the run is about the last session that had closed by then."""
+    force: bool = False
+    dry_run: bool = False
+
+    @property
+    def name(self) -> str:
+        return str(self.strategy.name)
+
+    @cached_property
+    def holdings(self) -> dict[str, Decimal]:
+        path = self.strategy.live.holdings
+        if path is not None and not path.is_file():
+            raise InputError(f"There is no holdings file {path}. Check the path.")
+        listed = {} if path is None else files.read_holdings(path)
+        return {symbol: quantity for symbol, quantity in listed.items() if quantity}
+
+    @property
+    def cash(self) -> Decimal | None:
+        """None when neither holdings nor cash is given, and there is no account to trade."""
+        live = self.strategy.live
+        return Decimal(0) if live.cash is None and live.holdings else live.cash
+
+    def config(self) -> dict[str, Any]:
+        return self.strategy.config() | self.strategy.live.order_config()
+
+
+def load_live_strategy(
+    path: Path, overrides: Mapping[str, Any] | None = None, *, announce: bool = False
+) -> Strategy:
+    """With `announce`, a strategy that no longer loads is reported to the webhook."""
+    if "webhook" in (overrides or {}):
+        raise InputError("The webhook is a secret. Put it in the file or in PORTFOLIO_WEBHOOK.")
+    with announcing_failure(webhook_of(LiveSettings()) if announce else None, path.stem):
+        keys = read_keys(path, overrides)
+    webhook = webhook_of(LiveSettings.parse({"webhook": keys.get("webhook")}))
+    # Beside the strategy file, so that it is the same folder from wherever a run is started.
+    defaults = {
+        "name": keys.get("name", path.stem),
+        "orders_folder": keys.get("orders_folder", str(path.resolve().parent / "orders")),
+    }
+    with announcing_failure(webhook if announce else None, str(defaults["name"])):
+        return load_strategy(path, {**(overrides or {}), **defaults})

@@ -1,0 +1,73 @@
+"""Trading days: which session a run is about, and whether a rebalance is due on it."""
+
+import datetime as dt
+from dataclasses import dataclass
+from typing import Any
+from zoneinfo import ZoneInfo
+
+import pandas as pd
+
+from flows.live.settings import NO_EXCHANGE, Rhythm
+from portfolio.errors import unknown_name
+
+_AROUND = pd.Timedelta(days=200)  # longer than any rhythm
+_RECENT_SESSIONS = 60
+_PERIODS = {"weekly": "W", "monthly": "M", "quarterly": "Q"}
+
+
+@dataclass(frozen=True, eq=False)
+class Sessions:
+    days: pd.DatetimeIndex
+    closes: pd.DatetimeIndex | None = None
+    """When each session ends. Unknown where `days` are only the benchmark's stored dates."""
+
+    def last_until(self, day: pd.Timestamp) -> pd.Timestamp:
+        return self.days[self.days <= day].max()
+
+    def last_closed(self, moment: dt.datetime) -> pd.Timestamp:
+        assert self.closes is not None
+        return self.days[self.closes <= pd.Timestamp(moment)].max()
+
+    def has_closed(self, day: pd.Timestamp, moment: dt.datetime) -> bool:
+        """Whether every session up to `day` had ended by `moment`."""
+        return self.last_until(day) <= self.last_closed(moment)
+
+    def next_after(self, day: pd.Timestamp) -> pd.Timestamp:
+        """Past the known sessions, trading is taken to go on on the same days of the week."""
+        if day < self.days[-1]:
+            return self.days[self.days > day][0]
+        weekdays = self.days[-_RECENT_SESSIONS:].dayofweek
+        week = pd.date_range(day, periods=8)[1:]
+        return week[week.dayofweek.isin(weekdays)][0]
+
+    def period_after(self, day: pd.Timestamp, rhythm: Rhythm) -> pd.Period:
+        """The week, month or quarter in which orders from the close of `day` are placed."""
+        return self.next_after(day).to_period(_PERIODS[rhythm])
+
+    def ends_period(self, day: pd.Timestamp, rhythm: Rhythm) -> bool:
+        return self.period_after(day, rhythm) != day.to_period(_PERIODS[rhythm])
+
+
+def exchange_sessions(exchange: str, around: dt.date) -> Sessions | None:
+    """None if the exchange's calendar does not reach that far."""
+    calendar, day = _calendar(exchange), pd.Timestamp(around)
+    if not calendar.first_session + _AROUND <= day <= calendar.last_session:
+        try:
+            calendar = _calendar(exchange, day - _AROUND, day + _AROUND)
+        except ValueError:
+            return None
+    return Sessions(calendar.sessions, pd.DatetimeIndex(calendar.closes))
+
+
+def exchange_zone(exchange: str) -> ZoneInfo:
+    return ZoneInfo(str(_calendar(exchange).tz))
+
+
+def _calendar(exchange: str, *span: pd.Timestamp) -> Any:
+    """With no span, the last twenty years and the next."""
+    import exchange_calendars
+
+    names = exchange_calendars.get_calendar_names()
+    if exchange not in names:
+        raise unknown_name("exchange", exchange, [*names, NO_EXCHANGE])
+    return exchange_calendars.get_calendar(exchange, *span)

@@ -1,0 +1,158 @@
+"""What was known at the close that a run is about, and the check that it is fresh."""
+
+import datetime as dt
+import logging
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from zoneinfo import ZoneInfo
+
+import pandas as pd
+
+from flows.live.request import Request
+from flows.live.sessions import Sessions, exchange_sessions
+from flows.live.venues import exchange_of
+from flows.pipelines.market import StoredMarket, load_market
+from flows.pipelines.market import _universe as universe_of
+from portfolio.backtest.calendar import native_frequency
+from portfolio.backtest.holding import Trade
+from portfolio.backtest.panel import Panel
+from portfolio.errors import InputError, PortfolioError
+from portfolio.units import Frequency
+from storage.database import reading
+from storage.decisions import LiveDecision, load_decisions
+from storage.prices import currencies, load_prices
+
+log = logging.getLogger(__name__)
+
+# In calendar days.
+_AGE_BETWEEN_PRICES: dict[Frequency, int] = {"daily": 0, "weekly": 6, "monthly": 30}
+_LONG_WEEKEND = 4
+
+
+@dataclass(frozen=True, eq=False)
+class Snapshot:
+    panel: Panel
+    """Ends on the as-of date."""
+    universe: list[str]
+    native: Frequency
+    sessions: Sessions
+    currencies: Mapping[str, str]
+    """As stored, of the universe, the benchmark and the holdings."""
+    decisions: list[LiveDecision]
+    """All of the strategy's, later ones too."""
+
+    @property
+    def as_of(self) -> dt.date:
+        return self.panel.dates[-1].date()
+
+    @property
+    def is_unfinished(self) -> bool:
+        """Whether the last observation is a week or a month with sessions still to come."""
+        frequency = self.panel.frequency
+        if frequency == "daily" or frequency == self.native:
+            return False
+        return not self.sessions.ends_period(self.panel.dates[-1], frequency)
+
+    @property
+    def earlier(self) -> list[LiveDecision]:
+        return [decision for decision in self.decisions if decision.as_of < self.as_of]
+
+
+def last_trade(decisions: list[LiveDecision]) -> Trade | None:
+    traded = [decision for decision in decisions if decision.fallback != "hold"]
+    if not traded:
+        return None
+    return Trade(pd.Timestamp(traded[-1].as_of), pd.Series(traded[-1].weights, dtype=float))
+
+
+def take_snapshot(request: Request) -> Snapshot:
+    """Raises if the prices are stale."""
+    strategy = request.strategy
+    with reading(request.db) as con:
+        universe = universe_of(con, strategy)
+        units = currencies(con, [*universe, strategy.benchmark, *request.holdings])
+        stored_days = pd.DatetimeIndex(load_prices(con, [strategy.benchmark]).index)
+        decisions = load_decisions(con, request.name)
+    sessions, cutoff = _find_session(request, exchange_of(strategy.live, universe, units))
+    # A day on which the benchmark has a price is a session, whatever the calendar says.
+    expected = stored_days[stored_days <= cutoff].max()
+    if pd.isna(expected):
+        raise InputError(f"{strategy.benchmark} has no price by {cutoff.date()}. Check the date.")
+    rules = strategy.plan.rules.model_copy(update={"end": expected.date()})
+    market = _load_market(request, universe, decisions, expected)
+    panel = market.panel(rules)
+    native = native_frequency(stored_days.intersection(pd.DatetimeIndex(market.prices.index)))
+    _require_fresh(request, panel, expected, cutoff, sessions, native)
+    if sessions is None:
+        log.info(
+            "No exchange calendar is known for these prices, so the stored dates of %s serve as "
+            "one. The key exchange names a calendar.",
+            strategy.benchmark,
+        )
+    if (end := strategy.plan.rules.end) and end < expected.date():
+        log.info("end (%s) bounds backtests only. --as-of bounds a rebalance.", end)
+    return Snapshot(panel, universe, native, sessions or Sessions(stored_days), units, decisions)
+
+
+def _find_session(request: Request, exchange: str | None) -> tuple[Sessions | None, pd.Timestamp]:
+    """The exchange's sessions if they are known, and the last date whose prices may be read."""
+    zone = ZoneInfo(request.strategy.live.timezone or "UTC")
+    day = request.as_of or request.moment.astimezone(zone).date()
+    sessions = exchange_sessions(exchange, day) if exchange else None
+    if exchange is None or sessions is None:
+        return None, pd.Timestamp(day)
+    if request.as_of is None:
+        return sessions, sessions.last_closed(request.moment)
+    if not sessions.has_closed(pd.Timestamp(day), request.moment):
+        raise InputError(f"{exchange} has not closed on {day} yet. Give an earlier --as-of.")
+    return sessions, pd.Timestamp(day)
+
+
+def _load_market(
+    request: Request, universe: list[str], decisions: list[LiveDecision], end: pd.Timestamp
+) -> StoredMarket:
+    """Assets of the last trade that have left the universe come along, but cannot be chosen."""
+    trade = last_trade([made for made in decisions if made.as_of < end.date()])
+    departed = [] if trade is None else trade.weights.index.difference(universe).tolist()
+    widened = replace(request.strategy, symbols=(*universe, *departed))
+    market = known_by(load_market(widened, request.db, widened.plan.rules.start, end.date()), end)
+    if not departed:
+        return market
+    members = market.provenance.membership
+    if members is None:
+        members = pd.DataFrame({"symbol": universe, "start": pd.NaT, "end": pd.NaT})
+    members = members[~members["symbol"].isin(departed)]
+    return replace(market, provenance=replace(market.provenance, membership=members))
+
+
+def known_by(market: StoredMarket, day: pd.Timestamp) -> StoredMarket:
+    """Without the findings that only later prices revealed."""
+    findings = market.provenance.findings
+    provenance = replace(market.provenance, findings=findings[findings["known_on"] <= day])
+    return replace(market, provenance=provenance)
+
+
+def _require_fresh(
+    request: Request,
+    panel: Panel,
+    benchmark_day: pd.Timestamp,
+    cutoff: pd.Timestamp,
+    sessions: Sessions | None,
+    native: Frequency,
+) -> None:
+    newest, allowed = panel.dates[-1], request.strategy.live.max_price_age
+    wanted = sessions.last_until(cutoff) if sessions else cutoff
+    if allowed is None:
+        if native == "daily" and newest < benchmark_day:
+            raise PortfolioError(
+                f"Stale prices: {panel.benchmark_name} has a price on {benchmark_day.date()}, but "
+                f"most of the universe has none after {newest.date()}. Ingest the missing prices."
+            )
+        allowed = _AGE_BETWEEN_PRICES[native] + (0 if sessions else _LONG_WEEKEND)
+    if (wanted - newest).days > allowed:
+        raise PortfolioError(
+            f"Stale prices: the newest are of {newest.date()}, and this run is for "
+            f"{wanted.date()}. Ingest newer prices, or decide as of a past date with --as-of."
+        )
+    if newest < (wanted if sessions else pd.offsets.BDay().rollback(wanted)):
+        log.warning("Warning: The newest prices are of %s, not %s.", newest.date(), wanted.date())
