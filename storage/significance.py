@@ -2,12 +2,11 @@
 
 import math
 
-import numpy as np
 from duckdb import DuckDBPyConnection
 
 from portfolio.backtest.alignment import align, overfitting
+from portfolio.backtest.judgement import judge
 from portfolio.backtest.overfitting import deflated_ir, luck_ir
-from portfolio.backtest.significance import significance
 from storage.results import Row, load_returns, records, summaries
 
 
@@ -16,21 +15,17 @@ def store_significance(con: DuckDBPyConnection, run_id: int) -> None:
     [(periods_per_year,)] = con.execute(
         "SELECT periods_per_year FROM runs WHERE run_id = ?", [run_id]
     ).fetchall()
-    returns = con.execute(
-        """SELECT portfolio - benchmark AS active, equal_weight - benchmark AS equal_active
-        FROM daily_returns WHERE run_id = ? ORDER BY date""",
-        [run_id],
-    ).fetchnumpy()
-    active, equal_active = (np.asarray(column, float) for column in returns.values())
-    found = significance(active, equal_active, periods_per_year)
-    ir, gain, lead = found.ir, found.gain, found.lead
+    judgement = judge(load_returns(con, run_id), periods_per_year)
+    ir, gain, lead = judgement.tests.ir, judgement.tests.gain, judgement.tests.lead
     con.execute(
-        "INSERT INTO run_significance VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?)",
+        "INSERT INTO run_significance VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)",
         [
             run_id,
             *((ir.low, ir.high, ir.p_value) if ir else [None] * 3),
             *((gain.value, gain.low, gain.high, gain.p_value) if gain else [None] * 4),
             *((lead.value, lead.p_value) if lead else [None] * 2),
+            len(judgement.extremes),
+            len(judgement.equal_weight_extremes),
         ],
     )
 

@@ -122,3 +122,5 @@ def _print_verdict(verdict: "Verdict") -> None:
     say_wrapped(f"{verdict.headline}.")
     for reason in verdict.reasons:
         say_wrapped(f"- {reason}", indent="  ")
+    if verdict.warned:
+        say_wrapped(f"- The report has warnings: {', '.join(verdict.warned)}.", indent="  ")

@@ -116,7 +116,10 @@ def _remarks(rows: Sequence[Mapping[str, Any]]) -> list[str]:
             row["state"] == "ruined" and f"was ruined on {row['last_date']}",
             row["state"] == "stopped" and f"stopped in period {row['n_periods']}",
             row["n_fallbacks"] and f"fell back in {row['n_fallbacks']} of {periods}",
-            row["n_unbounded"] and f"had no finite in-sample IR in {row['n_unbounded']}",
+            row["n_unbounded"]
+            and f"had an infinite in-sample IR in {row['n_unbounded']} of {periods}",
+            row["n_extremes"]
+            and f"is distorted by {plural(row['n_extremes'], 'extreme return')}: check its prices",
         ]
         if any(facts):
             remarks.append(f"Run {row['run_id']} {'; '.join(filter(None, facts))}.")

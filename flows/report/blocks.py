@@ -44,4 +44,6 @@ def warnings_section(notes: Sequence[tuple[str, str]]) -> Section:
 
 
 def written_settings(config: Mapping[str, Any]) -> dict[str, str]:
-    return {key: setting(value) for key, value in sorted(config.items()) if value is not None}
+    return {
+        key: setting(value) for key, value in sorted(config.items()) if value not in (None, [], {})
+    }

@@ -47,7 +47,12 @@ class Chart:
 
     @property
     def figure(self) -> Spec:
-        axis = {"automargin": True, "gridcolor": _GRID, "zerolinecolor": PALE}
+        axis = {
+            "automargin": True,
+            "gridcolor": _GRID,
+            "zerolinecolor": PALE,
+            "ticklabelstandoff": 5,
+        }
         layout = {
             "height": self.height,
             "margin": {"l": 44, "r": 12, "t": 8, "b": 28},

@@ -47,7 +47,6 @@ def write_contest(contest: Contest, path: Path) -> Verdict:
         verdict=found,
         aside=ir_chart(best.judgement, best.in_sample_ir, f"Annualised IR of run {best.run_id}"),
         tiles=tiles,
-        warned=list(dict.fromkeys(label for label, _ in notes)),
         sections=[
             _ranking(contest),
             _growth(contest),

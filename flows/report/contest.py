@@ -156,12 +156,10 @@ def _labels(records: Sequence[TrackRecord]) -> list[str]:
 
 def contest_verdict(contest: Contest) -> Verdict:
     best, entries = contest.best, contest.entries
-    found = verdict(best.judgement, contest.benchmark, best.in_sample_ir)
+    found = verdict(best.judgement, best.record, best.in_sample_ir)
     lead = f"The highest IR belongs to run {best.run_id}, {best.label}."
-    headline = f"Best of {plural(len(entries), 'run')}: {found.headline[0].lower()}"
-    return Verdict(
-        found.tone, headline + found.headline[1:], [lead, *found.reasons, *_remarks(contest)]
-    )
+    headline = f"Best of {plural(len(entries), 'run')}. {found.headline}"
+    return replace(found, headline=headline, reasons=[lead, *found.reasons, *_remarks(contest)])
 
 
 def _remarks(contest: Contest) -> list[str]:

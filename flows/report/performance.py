@@ -58,7 +58,7 @@ def ir_chart(
         traces,
         note="The whisker is the 95% interval." if ir else "",
         x={"showgrid": True, "hoverformat": ".2f", "fixedrange": True},
-        y={"autorange": "reversed", "showgrid": False, "ticksuffix": " "},
+        y={"autorange": "reversed", "showgrid": False},
         layout={"hovermode": "closest", "bargap": 0.35},
         height=170,
         legend=False,

@@ -56,13 +56,14 @@ def write_record(
     """Write the page that backtests and live strategies share, with their own sections."""
     about, returns = record.about, record.returns
     in_sample_ir = mean_in_sample_ir(record.periods)
-    found = verdict(judgement, about["benchmark"], in_sample_ir)
+    found = verdict(judgement, record, in_sample_ir)
     if fallbacks := record.periods["fallback"].notna().sum():
         periods = plural(len(record.periods), "period")
         remarks = [f"A fallback replaced the model in {fallbacks:,} of {periods}.", *remarks]
     found = replace(found, reasons=[*found.reasons, *remarks])
 
-    facts = [*facts, f"{method(about)} against {about['benchmark']}"]
+    subject = f"{method(about)} against {about['benchmark']}"
+    facts = [*facts, subject] if about["name"] else list(facts)
     sections = [holdings.weights_section(record)]
     if len(returns):
         facts.append(f"{day(returns.index[0])} to {day(returns.index[-1])}")
@@ -79,12 +80,11 @@ def write_record(
     write_page(
         path,
         "report.html",
-        title=about["name"] or f"{method(about)} against {about['benchmark']}",
+        title=about["name"] or subject,
         facts=facts,
         verdict=found,
         aside=performance.ir_chart(judgement, in_sample_ir) if len(returns) else None,
         tiles=performance.headline_tiles(judgement, in_sample_ir) if len(returns) else [],
-        warned=list(dict.fromkeys(label for label, _ in notes)),
         sections=[*before, *sections, *after, warnings_section(notes), configuration],
     )
     return found

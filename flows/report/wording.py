@@ -44,9 +44,11 @@ def day(value: Any) -> str:
     return str(value)[:10]
 
 
-def setting(value: Any, longest: int = 2000) -> str:
+def setting(value: Any, longest: int = 300) -> str:
     """A configuration value. A list of 1,000 symbols is cut short."""
     text = value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
+    if isinstance(value, list | dict) and len(text) > longest:
+        text = f"{len(value):,} entries: {text}"
     return text if len(text) <= longest else f"{text[: longest - 1]}…"
 
 

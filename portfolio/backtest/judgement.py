@@ -14,6 +14,7 @@ from portfolio.backtest.significance import (
     MIN_OBSERVATIONS,
     Estimate,
     Significance,
+    dominant_extremes,
     same_returns,
     significance,
 )
@@ -22,6 +23,7 @@ Grade = Literal[
     "ruined",
     "too_short",
     "untestable",
+    "distorted",
     "worse",
     "no_evidence",
     "luck_of_trials",
@@ -52,7 +54,7 @@ class Trials:
         return estimate is not None and estimate.value > 0 and self.adjusted(estimate) <= level
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Judgement:
     observations: int
     portfolio: Performance
@@ -63,12 +65,19 @@ class Judgement:
     trials: Trials
     deflated: float | None
     ruined: bool
+    extremes: "pd.Series[float]"
+    """By date, the returns over the benchmark that distort the record, if any do."""
+    equal_weight_extremes: "pd.Series[float]"
+    undistorted: "Judgement | None"
+    """The same record less the dates of both kinds of extreme, if there are any."""
 
     @property
     def grade(self) -> Grade:
         ir = self.tests.ir
         if self.ruined:
             return "ruined"
+        if len(self.extremes):
+            return "distorted"
         if ir is None:
             return "too_short" if self.observations < MIN_OBSERVATIONS else "untestable"
         if ir.high < 0:
@@ -79,7 +88,7 @@ class Judgement:
         # of them can fail it. A decisive p-value, allowing for the trials, then settles the matter.
         if not (self.survives_deflation or self.trials.shows(ir, DECISIVE)):
             return "luck_of_trials"
-        if not self.trials.shows(self.tests.gain):
+        if len(self.equal_weight_extremes) or not self.trials.shows(self.tests.gain):
             return "no_gain"
         return "edge" if self.trials.shows(self.tests.lead) else "no_lead"
 
@@ -88,8 +97,8 @@ class Judgement:
         return self.trials.count == 1 or (self.deflated or 0) >= 1 - LEVEL
 
 
-def columns(returns: pd.DataFrame) -> list[Floats]:
-    return [returns[name].to_numpy(float) for name in SERIES]
+def _extremes(active: Floats, returns: pd.DataFrame) -> "pd.Series[float]":
+    return pd.Series(active, returns.index)[dominant_extremes(active)]
 
 
 def judge(
@@ -97,16 +106,22 @@ def judge(
 ) -> Judgement:
     """`returns` has the columns portfolio, benchmark and equal_weight."""
     trials = trials or Trials()
-    portfolio, benchmark, equal = columns(returns)
+    portfolio, benchmark, equal = (returns[name].to_numpy(float) for name in SERIES)
     active = portfolio - benchmark
+    own, equal_own = _extremes(active, returns), _extremes(equal - benchmark, returns)
+    calm = returns.drop(own.index.union(equal_own.index))
+    again = judge(calm, periods_per_year, trials) if len(calm) < len(returns) else None
     return Judgement(
         observations=len(returns),
         portfolio=performance(portfolio, benchmark, periods_per_year),
         benchmark=performance(benchmark, benchmark, periods_per_year),
         equal_weight=performance(equal, benchmark, periods_per_year),
         is_equal_weight=len(returns) > 0 and same_returns(portfolio, equal),
-        tests=significance(active, equal - benchmark, periods_per_year),
+        tests=significance(portfolio, benchmark, equal, periods_per_year),
         trials=trials,
         deflated=deflated_ir(active, trials.luck_ir / math.sqrt(periods_per_year)),
         ruined=bool((portfolio <= -1).any()),
+        extremes=own,
+        equal_weight_extremes=equal_own,
+        undistorted=again and (again.undistorted or again),
     )

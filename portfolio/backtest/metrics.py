@@ -22,14 +22,14 @@ def information_ratio(active: Floats) -> float | None:
 
 def wealth(returns: Floats) -> Floats:
     """What 1 has become after each return. A loss of everything or more leaves 0 for good."""
-    return np.cumprod(np.maximum(1 + returns, 0))
+    return np.maximum(1 + returns, 0).cumprod()
 
 
 def drawdowns(returns: Floats) -> Floats:
     """The fall from the peak so far, from 0 to 1. The starting capital is the first peak."""
     path = wealth(returns)
-    peaks: Floats = np.maximum.accumulate(np.maximum(path, 1))
-    return 1 - path / peaks
+    falls: Floats = 1 - path / np.maximum.accumulate(np.maximum(path, 1))
+    return falls
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from portfolio.arrays import Floats, Integers
+from portfolio.arrays import Floats, Integers, Mask
 from portfolio.backtest.metrics import information_ratio
 
 LEVEL = 0.05
@@ -20,6 +20,8 @@ RESAMPLES = 1999  # with the sample itself 2,000, of which LEVEL is a whole numb
 _SEED = 0
 _CHUNK = 250  # resamples at a time, to stay in the processor's cache
 _ROUNDING = 1e-9
+_EXTREME = 10  # times the 90th percentile of the deviations: 16 sigma, were they normal
+_NEGLIGIBLE = 0.001  # so that a close tracker's trading costs are not extremes
 
 
 @dataclass(frozen=True)
@@ -40,7 +42,10 @@ class Significance:
     gain: Estimate | None = None
     """The IR less that of equal weight, both resampled on the same dates."""
     lead: Estimate | None = None
-    """The IR with equal weight as the benchmark. What lifts every asset alike cancels in it."""
+    """The IR of log returns over equal weight's: positive if the portfolio ended richer.
+
+    What lifts every asset alike, such as dividends, cancels in it, as does a spike that reverts.
+    """
 
 
 def block_length(observations: int) -> int:
@@ -51,21 +56,43 @@ def same_returns(first: Floats, second: Floats) -> bool:
     return bool((np.abs(first - second) < _ROUNDING).all())
 
 
-def significance(active: Floats, equal_active: Floats, periods_per_year: float) -> Significance:
-    """Test the portfolio's and equal weight's returns over the benchmark. Seeded."""
+def significance(
+    portfolio: Floats, benchmark: Floats, equal: Floats, periods_per_year: float
+) -> Significance:
+    """Test a portfolio's returns against the benchmark's and equal weight's. Seeded."""
+    active, equal_active = portfolio - benchmark, equal - benchmark
     ir, equal_ir = information_ratio(active), information_ratio(equal_active)
     if len(active) < MIN_OBSERVATIONS or ir is None:
         return Significance()
     scale = math.sqrt(periods_per_year)
-    lead = active - equal_active
-    lead_ir = information_ratio(lead)
-    if lead_ir is None or same_returns(active, equal_active):
+    if same_returns(portfolio, equal):
         return Significance(*_estimates([active], [ir], scale))
-    (lead_estimate,) = _estimates([lead], [lead_ir], scale)
-    if equal_ir is None:  # equal weight is the benchmark, so the lead is all there is to gain
-        return Significance(lead_estimate, lead_estimate, lead_estimate)
-    ir_estimate, gain = _estimates([active, equal_active], [ir, ir - equal_ir], scale)
-    return Significance(ir_estimate, gain, lead_estimate)
+    lead = _lead(portfolio, equal, scale)
+    if equal_ir is None:  # equal weight is the benchmark, so the whole IR is a gain
+        (estimate,) = _estimates([active], [ir], scale)
+        return Significance(estimate, estimate, lead)
+    estimate, gain = _estimates([active, equal_active], [ir, ir - equal_ir], scale)
+    return Significance(estimate, gain, lead)
+
+
+def _lead(portfolio: Floats, equal: Floats, scale: float) -> Estimate | None:
+    if min(portfolio.min(), equal.min()) <= -1:
+        return None
+    growth = np.log1p(portfolio) - np.log1p(equal)
+    ir = information_ratio(growth)
+    return None if ir is None else _estimates([growth], [ir], scale)[0]
+
+
+def dominant_extremes(active: Floats) -> Mask:
+    """Marks returns far beyond the usual, but only if they make up most of the variance.
+
+    No test can be trusted then. The usual cause is a false price.
+    """
+    if len(active) < MIN_OBSERVATIONS:
+        return np.zeros(len(active), bool)
+    sizes = np.abs(active - np.median(active))
+    extreme: Mask = sizes > _EXTREME * max(np.quantile(sizes, 0.9), _NEGLIGIBLE)
+    return extreme if (sizes[extreme] ** 2).sum() > (sizes**2).sum() / 2 else np.zeros_like(extreme)
 
 
 def _estimates(series: list[Floats], values: list[float], scale: float) -> list[Estimate | None]:

@@ -8,7 +8,9 @@ CREATE TABLE run_significance (
     ir_gain_high DOUBLE,
     ir_gain_p_value DOUBLE,
     lead_ir DOUBLE,
-    lead_p_value DOUBLE
+    lead_p_value DOUBLE,
+    n_extremes INTEGER NOT NULL,
+    n_equal_weight_extremes INTEGER NOT NULL
 );
 COMMENT ON TABLE run_significance IS 'Studentised block bootstrap of each run, annualised. Null where the run is too short or the figure undefined.';
 COMMENT ON COLUMN run_significance.run_id IS 'The run.';
@@ -19,8 +21,10 @@ COMMENT ON COLUMN run_significance.ir_gain IS 'The out-of-sample IR less that of
 COMMENT ON COLUMN run_significance.ir_gain_low IS 'Lower end of the paired 95% interval for ir_gain.';
 COMMENT ON COLUMN run_significance.ir_gain_high IS 'Upper end of that interval.';
 COMMENT ON COLUMN run_significance.ir_gain_p_value IS 'Two-sided p-value for a gain of zero. Makes no allowance for other trials.';
-COMMENT ON COLUMN run_significance.lead_ir IS 'The IR with equal weight as the benchmark: positive if the run had the higher mean return.';
+COMMENT ON COLUMN run_significance.lead_ir IS 'The IR of log returns over those of equal weight: positive if the run ended richer.';
 COMMENT ON COLUMN run_significance.lead_p_value IS 'Two-sided p-value for a lead_ir of zero. Makes no allowance for other trials.';
+COMMENT ON COLUMN run_significance.n_extremes IS 'Extreme returns over the benchmark, if they make up most of the variance; else 0. Above 0, trust no figure and check the prices.';
+COMMENT ON COLUMN run_significance.n_equal_weight_extremes IS 'The same for equal weight.';
 
 CREATE TABLE sweep_significance (
     run_id INTEGER NOT NULL,
@@ -167,6 +171,7 @@ SELECT
         THEN p.equal_mean / p.equal_spread * sqrt(r.periods_per_year)
     END AS equal_weight_ir_annualised,
     s.ir_gain_p_value,
+    s.n_extremes,
     p.growth - 1 AS total_return,
     pow(p.growth, r.periods_per_year / p.n_observations) - 1 AS annual_return,
     pow(p.benchmark_growth, r.periods_per_year / p.n_observations) - 1 AS benchmark_annual_return,
@@ -205,6 +210,7 @@ COMMENT ON COLUMN run_summary.ir_low IS 'Lower end of the 95% bootstrap interval
 COMMENT ON COLUMN run_summary.ir_high IS 'Upper end of that interval.';
 COMMENT ON COLUMN run_summary.equal_weight_ir_annualised IS 'The out-of-sample IR of equal weight on the same assets, dates and costs.';
 COMMENT ON COLUMN run_summary.ir_gain_p_value IS 'Two-sided p-value of the paired test that the run and equal weight have the same IR.';
+COMMENT ON COLUMN run_summary.n_extremes IS 'As in run_significance: above 0, a few extreme returns distort these figures.';
 COMMENT ON COLUMN run_summary.total_return IS 'Compounded over the run; -1 if ruined.';
 COMMENT ON COLUMN run_summary.annual_return IS 'Compound growth a year, a year being periods_per_year observations.';
 COMMENT ON COLUMN run_summary.benchmark_annual_return IS 'The same for the benchmark.';

@@ -5,7 +5,7 @@ function labelRows(axis, rows, width) {
   axis.ticktext = rows.map((label) => {
     const letters = [...label];
     const short = letters.length > room ? letters.slice(0, room - 1).join("") + "…" : label;
-    return short.replaceAll("&", "&amp;").replaceAll("<", "&lt;") + " ";
+    return short.replaceAll("&", "&amp;").replaceAll("<", "&lt;");
   });
 }
 
