@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 from storage.sources.files.folders import find_price_files
 from storage.sources.files.options import ReadOptions
+from storage.sources.files.refusals import NotPrices
 from storage.sources.files.text import read_json, read_text
 
 if TYPE_CHECKING:
@@ -23,6 +24,7 @@ if TYPE_CHECKING:
     from storage.sources.files.returns import read_returns
 
 __all__ = [
+    "NotPrices",
     "ReadOptions",
     "find_price_files",
     "read_holdings",

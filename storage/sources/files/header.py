@@ -1,0 +1,122 @@
+"""Tells apart the rows above the data: field names, symbols, units and mere titles."""
+
+import re
+
+from storage.sources.files.grid import Row, cell_at
+from storage.sources.files.headings import BAR_ROLES, PRICE_ROLES, SYMBOL_ROLES, Heading, heading
+from storage.sources.files.numbers import shape_of
+from storage.sources.files.table import Table
+from storage.sources.files.vocabulary import CURRENCIES, Role
+
+_FIELD_ROLES = (*PRICE_ROLES, *BAR_ROLES, Role.RETURN)
+_BLOOMBERG_TICKER = re.compile(r".+ (Equity|Index|Curncy|Comdty|Govt|Corp)", re.IGNORECASE)
+
+
+def field_row(table: Table) -> Row | None:
+    """The row with the most names of fields, if any has one."""
+
+    def rank(row: Row) -> tuple[bool, int, int]:
+        fields = [f for f in map(heading, _over_values(table, row)) if f.role in _FIELD_ROLES]
+        letters = "OHLC" in "".join(row).upper()
+        return bool(fields) or letters, sum(f.sure_role is not None for f in fields), len(fields)
+
+    best = max(reversed(table.header), key=rank, default=None)
+    if best is None or not rank(best)[0]:
+        return None
+    # "Prices" or "Values" as a caption over a row of symbols names no field.
+    names = name_row(table)
+    if names is not None and names is not best and _filled(table, best) < _filled(table, names):
+        return (
+            best
+            if rank(best)[2] > 1 and rank(names)[2] == 0 and _is_over(table, best, names)
+            else None
+        )
+    return best
+
+
+def _is_over(table: Table, upper: Row, lower: Row) -> bool:
+    return table.header.index(upper) < table.header.index(lower)
+
+
+def name_row(table: Table) -> Row | None:
+    """The row that gives each column of a wide table its name."""
+    rows = [row for row in table.header if _filled(table, row) and not _is_units(table, row)]
+    if len(table.date_columns) > 1 and not rows:
+        return table.header[-1] if table.header else None
+    if not rows:
+        return None
+
+    def rank(row: Row) -> tuple[int, bool, bool]:
+        role = heading(cell_at(row, table.label)).role
+        distinct = len(set(_over_values(table, row)) - {""})
+        return distinct, role in SYMBOL_ROLES[:2], role is Role.DATE
+
+    return max(reversed(rows), key=rank)
+
+
+def owners(table: Table, row: Row, fields: dict[int, Heading]) -> dict[int, str]:
+    """Each column's symbol, from another header row. Empty if no row gives them."""
+    others = [other for other in reversed(table.header) if other is not row]
+    others.sort(key=lambda other: not _is_labelled(table, other))
+    prices = [at for at, found in fields.items() if found.role in (*PRICE_ROLES, Role.RETURN)]
+    repeated = len({fields[at].role for at in prices}) < len(prices)
+    for other in others:
+        names = _spread(table, other)
+        if _is_units(table, other) or not all(names.get(at) for at in prices):
+            continue
+        if len({(names[at], fields[at].role) for at in prices}) < len(prices):
+            continue
+        if repeated or _plainly_symbols(table, other, list(fields)):
+            return {at: names[at] for at in fields if names.get(at)}
+    return {}
+
+
+def _plainly_symbols(table: Table, row: Row, positions: list[int]) -> bool:
+    """Where one series needs no name, a title must not be taken for one."""
+    cells = [heading(cell_at(row, at)).text for at in positions]
+    if _is_labelled(table, row) or any(_BLOOMBERG_TICKER.fullmatch(c.strip()) for c in row):
+        return True
+    label = heading(cell_at(row, table.label))
+    adjoins = row is table.header[-1] or len(cells) > 1 or len(table.header) == 2
+    like_tickers = all(re.fullmatch(r"[^\sa-z]+", cell) for cell in cells)
+    return (not label.text or label.role is Role.DATE) and adjoins and like_tickers
+
+
+def _is_labelled(table: Table, row: Row) -> bool:
+    return heading(cell_at(row, table.label)).role in SYMBOL_ROLES[:2]
+
+
+def _spread(table: Table, row: Row) -> dict[int, str]:
+    """A name covers the blank cells to its right, as a merged cell does, up to the next dates."""
+    names, name = {}, ""
+    for at in range(table.width):
+        found = heading(cell_at(row, at))
+        if at in table.date_columns:
+            name = "" if found.role else found.text
+        else:
+            name = names[at] = found.text or name
+    return names
+
+
+def _over_values(table: Table, row: Row) -> list[str]:
+    dates = set(table.date_columns)
+    return [heading(cell).text for at, cell in enumerate(row) if at not in dates]
+
+
+def _filled(table: Table, row: Row) -> int:
+    return sum(map(bool, _over_values(table, row)))
+
+
+def _is_units(table: Table, row: Row) -> bool:
+    cells = [cell.strip("()[]") for cell in _over_values(table, row) if cell]
+    if _is_labelled(table, row) or heading(cell_at(row, table.label)).role is Role.DATE:
+        return False
+    # NA and USD are tickers too, so the only header row is never one of units.
+    return (
+        len(table.header) > 1
+        and bool(cells)
+        and all(
+            cell in CURRENCIES or cell == "%" or (shape_of(cell).missing and not cell.isalpha())
+            for cell in cells
+        )
+    )
