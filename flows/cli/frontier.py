@@ -1,5 +1,88 @@
 """`portfolio frontier`."""
 
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
 import typer
 
+from flows.cli import options
+from flows.cli import problem_options as problem
+from flows.cli.output import note, print_csv, print_json, print_table, progress_bar
+from portfolio.errors import InputError
+
+if TYPE_CHECKING:
+    from portfolio.case import Case
+    from portfolio.frontier import Frontier
+
 commands = typer.Typer()
+
+
+@commands.command()
+def frontier(
+    strategy: options.StrategyFile = None,
+    model: options.Model = None,
+    solver: options.Solver = None,
+    moments: problem.Moments = None,
+    returns: problem.Returns = None,
+    benchmark: problem.AnyBenchmark = None,
+    as_of: problem.AsOf = None,
+    symbols: options.Symbols = None,
+    previous: problem.Previous = None,
+    assignments: options.Assignments = None,
+    points: Annotated[int | None, typer.Option(help="On each curve; 20 if not given.")] = None,
+    chart: Annotated[Path | None, typer.Option(metavar="F.html", help="Write a chart.")] = None,
+    as_csv: Annotated[bool, typer.Option("--csv", help="Print CSV.")] = False,
+    date_order: problem.DateOrder = None,
+    decimal: problem.DecimalMark = None,
+    encoding: problem.Encoding = None,
+    sheet: problem.Sheet = None,
+    percent: problem.Percent = False,
+    fractions: problem.Fractions = False,
+    as_json: options.Json = False,
+    db: options.Db = options.DEFAULT_DB,
+) -> None:
+    """Trace a model's efficient frontier. A list, as in --set max_loan=[1,2], adds curves."""
+    from flows.inputs import with_flags
+    from flows.pipelines.solve import Inputs, load_case
+    from portfolio.frontier import split_grid, trace_frontier
+    from storage.sources.files import ReadOptions
+
+    if as_csv and as_json:
+        raise InputError("Give either --csv or --json.")
+    settings = with_flags(
+        assignments, model=model, solver=solver, benchmark=benchmark, symbols=symbols
+    )
+    reading = ReadOptions(
+        None, date_order, decimal, encoding, sheet=sheet, percent=percent, fractions=fractions
+    )
+    inputs = Inputs(db, strategy, moments, returns, as_of, previous, reading)
+    first, grid = split_grid(settings)
+    case = load_case(inputs, first)
+    with progress_bar("Frontier") as progress:
+        traced = trace_frontier(case, grid, points, progress)
+    if chart:
+        _write_chart(chart, case, traced)
+    if "note" in case.context:
+        note(case.context["note"])
+    if as_json:
+        print_json(traced.table.to_dict("records"))
+        return
+    table = traced.table.drop(columns="weights")
+    rows = table.astype(object).where(table.notna(), None).to_numpy().tolist()
+    (print_csv if as_csv else print_table)(list(table.columns), rows)
+
+
+def _write_chart(path: Path, case: "Case", traced: "Frontier") -> None:
+    from flows.report.charts import write_line_chart
+
+    model = case.recipe.model
+    lines = {
+        str(label): (curve[traced.x], curve[traced.y])
+        for label, curve in traced.table.groupby("curve", sort=False)
+    }
+    x_label, y_label = (
+        model.measure if column == "objective" else column.replace("_", " ")
+        for column in (traced.x, traced.y)
+    )
+    write_line_chart(path, f"Frontier of {model.name}", x_label, y_label, lines)
+    note(f"Wrote {path}.")

@@ -1,5 +1,163 @@
 """`portfolio solve` and `portfolio models`."""
 
+from dataclasses import asdict
+from typing import TYPE_CHECKING, Annotated, Any
+
 import typer
 
+from flows.cli import options
+from flows.cli import problem_options as problem
+from flows.cli.output import note, print_json, print_table, say
+from portfolio.errors import PortfolioError, unknown_name
+
+if TYPE_CHECKING:
+    from portfolio.case import Case
+    from portfolio.settings import Settings
+    from portfolio.solution import Solution
+
 commands = typer.Typer()
+
+_SHOWN_APART = ("reason", "note")
+
+
+@commands.command()
+def solve(
+    strategy: options.StrategyFile = None,
+    model: options.Model = None,
+    solver: options.Solver = None,
+    moments: problem.Moments = None,
+    returns: problem.Returns = None,
+    benchmark: problem.AnyBenchmark = None,
+    as_of: problem.AsOf = None,
+    symbols: options.Symbols = None,
+    previous: problem.Previous = None,
+    assignments: options.Assignments = None,
+    date_order: problem.DateOrder = None,
+    decimal: problem.DecimalMark = None,
+    encoding: problem.Encoding = None,
+    sheet: problem.Sheet = None,
+    percent: problem.Percent = False,
+    fractions: problem.Fractions = False,
+    as_json: options.Json = False,
+    db: options.Db = options.DEFAULT_DB,
+) -> None:
+    """Choose one portfolio, from moments, returns or the stored prices."""
+    from threadpoolctl import threadpool_limits
+
+    from flows.inputs import with_flags
+    from flows.pipelines.solve import Inputs, load_case
+    from storage.sources.files import ReadOptions
+
+    settings = with_flags(
+        assignments, model=model, solver=solver, benchmark=benchmark, symbols=symbols
+    )
+    reading = ReadOptions(
+        None, date_order, decimal, encoding, sheet=sheet, percent=percent, fractions=fractions
+    )
+    inputs = Inputs(db, strategy, moments, returns, as_of, previous, reading)
+    case = load_case(inputs, settings)
+    with threadpool_limits(1):  # as in a backtest, so that the rounding is the same
+        solution = case.solve()
+    result = _result(case, solution)
+    if as_json:
+        print_json(result)
+    else:
+        _print_result(result)
+    if solution.status == "failed":
+        raise PortfolioError(solution.reason)
+    for key in _SHOWN_APART:
+        if result.get(key):
+            note(result[key])
+
+
+def _result(case: "Case", solution: "Solution") -> dict[str, Any]:
+    return {
+        "model": case.recipe.model.name,
+        "solver": case.recipe.solver.name,
+        "status": solution.status,
+        "objective": solution.objective,
+        "expected_return": solution.expected_return,
+        "volatility": solution.volatility,
+        "bank": solution.bank,
+        "gap": solution.gap,
+        "reason": solution.reason,
+        "weights": solution.weights.to_dict(),
+        "promise": solution.promise and asdict(solution.promise),
+        **solution.figures,
+    }
+
+
+def _print_result(result: dict[str, Any]) -> None:
+    figures = {
+        key: value
+        for key, value in result.items()
+        if isinstance(value, str | int | float) and key not in _SHOWN_APART
+    }
+    print_table(("figure", "value"), figures.items())
+    for heading, key in (("symbol", "weights"), ("sector", "sector_weights")):
+        if held := [(name, share) for name, share in result.get(key, {}).items() if share > 0]:
+            say("")
+            print_table((heading, "weight"), sorted(held, key=lambda row: -row[1]))
+    if scenarios := result.get("scenarios"):
+        say("")
+        print_table(list(scenarios[0]), [list(row.values()) for row in scenarios])
+
+
+@commands.command()
+def models(
+    name: Annotated[
+        str | None, typer.Argument(metavar="[NAME]", help="A model or solver to describe.")
+    ] = None,
+    as_json: options.Json = False,
+) -> None:
+    """List the models and solvers, or one's parameters."""
+    entries = _catalogue()
+    if name is not None and name not in entries:
+        raise unknown_name("model or solver", name, entries)
+    if as_json:
+        print_json(list(entries.values()) if name is None else entries[name])
+    elif name is None:
+        _print_catalogue(list(entries.values()))
+    else:
+        say(f"{name}: {entries[name]['summary']}")
+        rows = [list(parameter.values()) for parameter in entries[name]["parameters"]]
+        if rows:
+            print_table(("parameter", "default", "meaning"), rows)
+
+
+def _catalogue() -> dict[str, dict[str, Any]]:
+    from portfolio.models.registry import MODELS
+    from portfolio.solvers.registry import SOLVERS, solvers_of
+
+    entries = {
+        name: _entry("model", name, model.summary, model) | {"solvers": solvers_of(name)}
+        for name, model in MODELS.items()
+    }
+    for name, solver in SOLVERS.items():
+        honoured = sorted(solver.honours - {"sectors"})
+        entries[name] = _entry("solver", name, solver.summary, solver) | {"constraints": honoured}
+    return entries
+
+
+def _entry(kind: str, name: str, summary: str, settings: "type[Settings]") -> dict[str, Any]:
+    parameters = [
+        {
+            "name": key,
+            "default": None if field.is_required() else field.default,
+            "meaning": field.description,
+        }
+        for key, field in settings.model_fields.items()
+    ]
+    return {"kind": kind, "name": name, "summary": summary, "parameters": parameters}
+
+
+def _print_catalogue(entries: list[dict[str, Any]]) -> None:
+    for kind, listed in (("model", "solvers"), ("solver", "constraints")):
+        rows = [
+            (entry["name"], entry["summary"], ", ".join(entry[listed]) or None)
+            for entry in entries
+            if entry["kind"] == kind
+        ]
+        print_table((kind, "what it finds" if kind == "model" else "method", listed), rows)
+        say("")
+    say("`portfolio models NAME` lists the parameters of a model or solver.")

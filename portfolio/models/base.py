@@ -31,6 +31,8 @@ class Model(Settings):
 
     name: ClassVar[str]
     summary: ClassVar[str]
+    measure: ClassVar[str] = "objective"
+    """What the objective is, for a chart's axis."""
     maximises: ClassVar[bool] = False
     rates: ClassVar[tuple[str, ...]] = ()
     """The parameters that users give per year when prices are dated."""

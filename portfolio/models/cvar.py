@@ -14,6 +14,7 @@ from portfolio.solution import Promise
 class Cvar(TailModel):
     name = "cvar"
     summary = "least mean loss in the tail"
+    measure = "conditional value at risk"
 
     def formulation(self, problem: Problem) -> Answer:
         import cvxpy as cp

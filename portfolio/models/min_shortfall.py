@@ -22,6 +22,7 @@ from portfolio.solution import Promise
 class MinShortfall(BankModel):
     name = "min-shortfall"
     summary = "least probability of missing the target, with deposit and loan"
+    measure = "probability of missing the target"
     rates = ("target", "deposit_rate", "loan_rate")
 
     target: float = Field(0, description="γ: the return to reach")

@@ -41,6 +41,12 @@ def own_ratios(moments: Moments) -> Floats:
     return own
 
 
+def best_single_asset(moments: Moments) -> Floats:
+    mix = np.zeros(len(moments.mean))
+    mix[own_ratios(moments).argmax()] = 1.0
+    return mix
+
+
 class Mixes:
     def highest_mean(self, means: Floats, limits: Limits) -> Floats:
         """max μ'w."""
@@ -75,8 +81,7 @@ class Mixes:
         if moments.mean @ richest > NEGLIGIBLE:
             return self.best_positive_ratio(moments, limits)
         if limits.free:
-            alone = np.arange(len(richest)) == own_ratios(moments).argmax()
-            return Answer(alone.astype(float), "unreachable")
+            return Answer(best_single_asset(moments), "unreachable")
         return Answer(self._best_vertex(moments, limits, richest), "unreachable")
 
     def _best_vertex(self, moments: Moments, limits: Limits, richest: Floats) -> Floats:

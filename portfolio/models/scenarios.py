@@ -46,6 +46,7 @@ class Term:
 class Scenarios(Model):
     name = "scenarios"
     summary = "best possibility-weighted return at a confidence level"
+    measure = "weighted target"
     maximises = True
     normal_theory = True
 

@@ -27,6 +27,7 @@ _PROVED = 1e-6
 class Var(TailModel):
     name = "var"
     summary = "least value at risk (a mixed-integer search)"
+    measure = "value at risk"
     slow = True
 
     time_limit: float = Field(30, gt=0, description="seconds for one solve")

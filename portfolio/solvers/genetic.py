@@ -11,7 +11,7 @@ from pydantic import Field, model_validator
 from portfolio.arrays import Floats, Integers, Mask
 from portfolio.estimation.moments import Moments
 from portfolio.models.base import Problem
-from portfolio.models.mixes import own_ratios, ratio
+from portfolio.models.mixes import best_single_asset, ratio
 from portfolio.solvers.hessian import select_by_hessian
 from portfolio.solvers.heuristic import RandomSearch, ratios
 
@@ -140,7 +140,7 @@ class DynamicGa(Ga):
 
     def search(self, problem: Problem, random: np.random.Generator) -> Floats:
         moments = problem.market.active_moments
-        mix = best = np.eye(1, len(moments.mean), own_ratios(moments).argmax())[0]
+        mix = best = best_single_asset(moments)
         for _ in range(self.rounds):
             held = (mix > 0) | self._admitted(moments, mix == 0, random)
             tuned = self.evolve(moments, held, random, self.generations, mix[None, :])

@@ -10,7 +10,7 @@ from portfolio.arrays import Floats
 from portfolio.estimation.moments import Moments
 from portfolio.models.answer import Answer
 from portfolio.models.base import Problem
-from portfolio.models.mixes import own_ratios, ratio
+from portfolio.models.mixes import best_single_asset, ratio
 from portfolio.solvers.base import Solver
 from portfolio.solvers.heuristic import beside_the_optimum
 
@@ -26,8 +26,7 @@ class Hessian(Solver):
 
 
 def select_by_hessian(moments: Moments) -> Floats:
-    mix = np.zeros(len(moments.mean))
-    mix[own_ratios(moments).argmax()] = 1.0
+    mix = best_single_asset(moments)
     while (wider := _with_best_partner(moments, mix)) is not None:
         mix = wider
     return mix

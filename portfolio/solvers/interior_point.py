@@ -119,4 +119,4 @@ def _rows(limits: Limits, most: float) -> list[Any]:
         less_share(limits.lower, ~fixed, 0, np.inf),
         less_share(limits.upper, ~fixed & (limits.upper < 1), -np.inf, 0),
     ]
-    return [row for row in rows if row.A.shape[0]]
+    return [row for row in rows if np.size(row.lb)]

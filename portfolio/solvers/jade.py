@@ -44,7 +44,10 @@ class Jade(RandomSearch):
                 lehmer_mean = scales[wins] @ scales[wins] / scales[wins].sum()
                 scale_centre += self.adaptation_rate * (lehmer_mean - scale_centre)
                 rate_centre += self.adaptation_rate * (rates[wins].mean() - rate_centre)
-        best: Floats = _decoded(problem, genes)[costs.argmin()]
+        if problem.model.invested_range()[0] == 0:
+            # Depositing everything can be an isolated optimum, to which no slope leads.
+            genes[costs.argmax()] = 0
+        best: Floats = _decoded(problem, genes)[_costs(problem, genes).argmin()]
         return best
 
     def _mutants(

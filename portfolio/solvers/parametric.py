@@ -15,7 +15,7 @@ from portfolio.estimation.covariance import Covariance
 from portfolio.limits import Limits
 from portfolio.models.answer import Answer
 from portfolio.models.base import Problem
-from portfolio.models.convex import Mix, exposures, typical_volatility
+from portfolio.models.convex import typical_volatility
 from portfolio.models.scenarios import Scenarios, Term
 from portfolio.solvers.base import Solver
 from portfolio.solvers.exact import TunedMixes
@@ -24,6 +24,7 @@ from portfolio.solvers.water_filling import minimise_quadratic
 
 _ROUNDS = 100
 _AGREED = 1e-9
+_LEAST_DIAGONAL = 1e-3
 _LEAST_RISK = 1e-7
 """R divides, so it stays above this share of a typical volatility."""
 
@@ -54,15 +55,11 @@ class _Family:
 
     def solve(self, log_risks: Floats, start: Floats) -> Floats:
         matrix = self.matrix(log_risks)
-        if matrix.diagonal.all():
-            filled = minimise_quadratic(matrix, self.means, self.limits, start)
-            if filled is not None:
-                return filled
-        import cvxpy as cp
-
-        mix = Mix(self.limits)
-        risk = cp.sum_squares(exposures(matrix, mix.x, self.unit**0.5))
-        return mix.minimise(risk / 2 - (self.means / self.unit) @ mix.x)
+        # Water-filling divides by the diagonal. Where that is thin, a pull toward the last mix
+        # thickens it, and moves no fixed point.
+        pull = np.maximum(_LEAST_DIAGONAL * typical_volatility(matrix) ** 2 - matrix.diagonal, 0)
+        pulled = Covariance(matrix.diagonal + pull, matrix.factors)
+        return minimise_quadratic(pulled, self.means + pull * start, self.limits, start)
 
     def improve(self, mix: Floats) -> Floats:
         start = self.log_risks(mix)
@@ -95,10 +92,9 @@ class Parametric(Solver):
             return Answer(model.budget * TunedMixes().highest_mean(means, limits))
         unit = max(typical_volatility(term.moments.covariance) for term in risky)
         family = _Family(means, risky, limits, unit)
-        mix, rounds, moved = limits.upper / limits.upper.sum(), 0, np.inf
-        while moved > _AGREED and rounds < _ROUNDS:
-            before, mix, rounds = family.log_risks(mix), family.improve(mix), rounds + 1
-            moved = np.abs(family.log_risks(mix) - before).max()
+        mix, rounds = family.improve(limits.upper / limits.upper.sum()), 1
+        while family.headroom(mix) > _AGREED * unit and rounds < _ROUNDS:
+            mix, rounds = family.improve(mix), rounds + 1
         return certified(
             problem, model.budget * mix, family.headroom(mix) / unit, iterations=rounds
         )

@@ -28,8 +28,8 @@ def fill(gain: Floats, curvature: Floats, limits: Limits) -> Floats:
 
 def minimise_quadratic(
     covariance: Covariance, means: Floats, limits: Limits, start: Floats
-) -> Floats | None:
-    """None if Newton's method stalls."""
+) -> Floats:
+    """Always feasible. If Newton's method stalls, the caller's certificate shows it."""
     diagonal, factors = covariance.diagonal, covariance.factors
 
     def dual(exposure: Floats) -> tuple[float, Floats]:
@@ -43,7 +43,7 @@ def minimise_quadratic(
     for _ in range(_STEPS):
         residual = factors @ mix - exposure
         if np.abs(residual).max() <= 1e-12 * size:
-            return mix
+            break
         step = np.linalg.solve(_curvature(covariance, mix, limits), residual)
         for _ in range(_HALVINGS):
             tried, mix = dual(exposure + step)
@@ -51,9 +51,9 @@ def minimise_quadratic(
                 break
             step /= 2
         else:
-            return None
+            break
         exposure, value = exposure + step, tried
-    return None
+    return mix
 
 
 def _curvature(covariance: Covariance, mix: Floats, limits: Limits) -> Floats:
