@@ -1,16 +1,19 @@
 """The backtest and sweep flows."""
 
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+from duckdb import DuckDBPyConnection
+
 from flows.grid import load_grid
 from flows.orchestration import as_task, flow, publish_summary
-from flows.pipelines.backtest import StoredRuns, backtest
+from flows.pipelines.backtest import backtest, sweep
 from flows.strategy import load_strategy
 from flows.workers import Parallelism
 from storage.database import reading
 from storage.encoding import jsonable
-from storage.results import summaries
+from storage.results import summaries, sweep_members
 
 
 @flow(name="backtest")
@@ -22,10 +25,9 @@ def backtest_flow(
     dask: str | None = None,
 ) -> int:
     """Backtest a strategy file, with `settings` over its keys. Returns the stored run's id."""
-    strategies = [load_strategy(strategy, settings)]
-    stored = backtest(strategies, db, parallelism=Parallelism(workers, dask), step=as_task)
-    _publish(db, stored)
-    return stored.run_ids[0]
+    run_id = backtest(load_strategy(strategy, settings), db, Parallelism(workers, dask), as_task)
+    _publish(db, lambda con: [run_id])
+    return run_id
 
 
 @flow(name="sweep")
@@ -37,17 +39,15 @@ def sweep_flow(
     dask: str | None = None,
 ) -> int:
     """Backtest every member of a strategy's `sweep` table. Returns the sweep's id."""
-    members, parallelism = load_grid(strategy, settings), Parallelism(workers, dask)
-    stored = backtest(members, db, as_sweep=True, parallelism=parallelism, step=as_task)
-    _publish(db, stored)
-    assert stored.sweep_id is not None
-    return stored.sweep_id
+    sweep_id = sweep(load_grid(strategy, settings), db, Parallelism(workers, dask), as_task)
+    _publish(db, lambda con: sweep_members(con, sweep_id))
+    return sweep_id
 
 
-def _publish(db: Path, stored: StoredRuns) -> None:
+def _publish(db: Path, run_ids: Callable[[DuckDBPyConnection], list[int]]) -> None:
     def summarise() -> None:
         with reading(db) as con:
-            rows = jsonable(summaries(con, stored.run_ids))
+            rows = jsonable(summaries(con, run_ids(con)))
         publish_summary("backtest-summary", rows, "The stored runs, as in `run_summary`.")
 
     as_task(summarise)()

@@ -41,7 +41,7 @@ def dask_workers(parallelism: Parallelism) -> Iterator[Workers]:
     configure_prefect()
     from distributed import KilledWorker
     from distributed.client import FutureCancelledError
-    from prefect_dask import DaskTaskRunner
+    from prefect_dask.task_runners import DaskTaskRunner
 
     if parallelism.dask == LOCAL_CLUSTER:
         runner = DaskTaskRunner(cluster_kwargs=_local_cluster(parallelism.count))

@@ -54,11 +54,12 @@ def save_run(con: DuckDBPyConnection, run: NewRun, sweep_id: int | None = None) 
     return int(run_id)
 
 
-def save_sweep(con: DuckDBPyConnection, members: Sequence[NewRun]) -> tuple[int, list[int]]:
+def save_sweep(con: DuckDBPyConnection, members: Sequence[NewRun]) -> int:
     [(sweep_id,)] = con.execute("SELECT nextval('sweep_ids')").fetchall()
-    run_ids = [save_run(con, member, sweep_id) for member in members]
+    for member in members:
+        save_run(con, member, sweep_id)
     store_sweep_significance(con, sweep_id)
-    return sweep_id, run_ids
+    return int(sweep_id)
 
 
 def run_warnings(con: DuckDBPyConnection, run_id: int) -> list[tuple[str, str]]:

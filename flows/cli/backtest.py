@@ -46,8 +46,7 @@ def backtest(
         run_id = backtest_flow(db, strategy, settings, workers, dask)
     else:
         with progress_bar("Periods") as report:
-            stored = pipeline.backtest([checked], db, parallelism=parallelism, report=report)
-        (run_id,) = stored.run_ids
+            run_id = pipeline.backtest(checked, db, parallelism, report=report)
     _show_run(db, run_id, as_json)
 
 
@@ -100,10 +99,7 @@ def sweep(
         sweep_id = sweep_flow(db, strategy, settings, workers, dask)
     else:
         with progress_bar(f"{len(members)} backtests") as report:
-            sweep_id = pipeline.backtest(
-                members, db, as_sweep=True, parallelism=parallelism, report=report
-            ).sweep_id
-    assert sweep_id is not None
+            sweep_id = pipeline.sweep(members, db, parallelism, report=report)
     show_sweep(db, sweep_id, as_json)
     if not as_json:
         say(

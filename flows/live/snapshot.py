@@ -11,8 +11,7 @@ import pandas as pd
 from flows.live.request import Request
 from flows.live.sessions import Sessions, exchange_sessions
 from flows.live.venues import exchange_of
-from flows.pipelines.market import StoredMarket, load_market
-from flows.pipelines.market import _universe as universe_of
+from flows.pipelines.market import StoredMarket, load_market, universe_of
 from portfolio.backtest.calendar import native_frequency
 from portfolio.backtest.holding import Trade
 from portfolio.backtest.panel import Panel

@@ -1,9 +1,10 @@
 """Backtests, one or a sweep: refresh the prices, run every period, store the runs."""
 
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
 from pathlib import Path
 from typing import TypeVar
+
+from duckdb import DuckDBPyConnection
 
 from flows.pipelines.market import StoredMarket, load_market, refresh_prices
 from flows.pipelines.resume import Checkpointer
@@ -21,22 +22,43 @@ T = TypeVar("T")
 Report = Callable[[int, int], None]
 
 
-@dataclass(frozen=True)
-class StoredRuns:
-    run_ids: list[int]
-    sweep_id: int | None
+_EVERY_CORE = Parallelism()
+
+
+def _silent(done: int, total: int) -> None:
+    pass
 
 
 def backtest(
+    strategy: Strategy,
+    db: Path,
+    parallelism: Parallelism = _EVERY_CORE,
+    step: Step = directly,
+    report: Report = _silent,
+) -> int:
+    """Returns the stored run's id."""
+    return _run([strategy], db, lambda con, runs: save_run(con, runs[0]), parallelism, step, report)
+
+
+def sweep(
+    members: Sequence[Strategy],
+    db: Path,
+    parallelism: Parallelism = _EVERY_CORE,
+    step: Step = directly,
+    report: Report = _silent,
+) -> int:
+    """Returns the sweep's id. All members are stored or none: a part would hide the trials made."""
+    return _run(members, db, save_sweep, parallelism, step, report)
+
+
+def _run(
     strategies: Sequence[Strategy],
     db: Path,
-    *,
-    as_sweep: bool = False,
-    parallelism: Parallelism | None = None,
-    step: Step = directly,
-    report: Report = lambda done, total: None,
-) -> StoredRuns:
-    """Run strategies that have one source of prices, and store all of them or none."""
+    save: Callable[[DuckDBPyConnection, list[NewRun]], int],
+    parallelism: Parallelism,
+    step: Step,
+    report: Report,
+) -> int:
     # The steps are closures, since Prefect would walk through a task's arguments.
     markets: list[StoredMarket] = []
     runs: dict[int, NewRun] = {}
@@ -51,7 +73,7 @@ def backtest(
 
     def run_periods() -> None:
         worthwhile = len(strategies) > 1 or strategies[0].plan.recipe.slow
-        with open_workers(parallelism or Parallelism(), worthwhile) as workers:
+        with open_workers(parallelism, worthwhile) as workers:
             for panel, members in _sharing_windows(markets[0], strategies):
                 group = [strategies[member] for member in members]
 
@@ -67,14 +89,10 @@ def backtest(
                     runs[member] = NewRun(result, strategy.name, source | result.config)
         markets.clear()
 
-    def store_runs() -> StoredRuns:
-        ordered = [runs[member] for member in sorted(runs)]
+    def store_runs() -> int:
         with writing(db) as con:
             forget_checkpoints(con, jobs)
-            if as_sweep:
-                sweep_id, run_ids = save_sweep(con, ordered)
-                return StoredRuns(run_ids, sweep_id)
-            return StoredRuns([save_run(con, run) for run in ordered], None)
+            return save(con, [runs[member] for member in sorted(runs)])
 
     refresh_prices(strategies[0], db, step)
     step(load_prices)()

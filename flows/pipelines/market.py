@@ -56,7 +56,7 @@ def load_market(
     path = strategy.source.membership
     membership = None if path is None else files.read_membership(path)
     with reading(db) as con:
-        universe = _universe(con, strategy)
+        universe = universe_of(con, strategy)
         wanted = [*universe, strategy.benchmark]
         prices = load_prices(con, universe, start, end)
         benchmark = load_prices(con, [strategy.benchmark], start, end)[strategy.benchmark]
@@ -64,7 +64,7 @@ def load_market(
     return StoredMarket(prices, benchmark, provenance)
 
 
-def _universe(con: DuckDBPyConnection, strategy: Strategy) -> list[str]:
+def universe_of(con: DuckDBPyConnection, strategy: Strategy) -> list[str]:
     stored = stored_symbols(con)
     if not stored:
         raise InputError("The store holds no prices. Run `portfolio ingest` first.")

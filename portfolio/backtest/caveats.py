@@ -10,10 +10,12 @@ from portfolio.backtest.holding import Holding
 from portfolio.backtest.panel import Panel
 from portfolio.backtest.plan import Rules
 from portfolio.backtest.result import Caveat, State
-from portfolio.backtest.suspects import with_action
+from portfolio.backtest.suspects import Kind, with_action
 from portfolio.errors import InputError
+from portfolio.money import major_currency
 
-_MISLEADING_KINDS = ("spike", "jump")
+_TRY_EXCLUDING = "One false return can distort every weight: try suspect_prices=exclude."
+_MISLEADING_KINDS: tuple[Kind, ...] = ("spike", "jump")
 _EXAMPLES = 3
 _LONGEST_CLOSURE_DAYS = 14
 
@@ -77,8 +79,7 @@ def data_caveats(panel: Panel, rules: Rules) -> Iterator[Caveat]:
 
 def _currency_caveats(panel: Panel, rules: Rules) -> Iterator[Caveat]:
     # Pence and pounds give the same returns.
-    major = {"GBp": "GBP", "GBX": "GBP", "ZAc": "ZAR", "ILA": "ILS"}
-    found = sorted({major.get(code, code) for code in panel.provenance.currencies.values()})
+    found = sorted({major_currency(code) for code in panel.provenance.currencies.values()})
     if len(found) > 1:
         message = (
             f"The prices are in several currencies ({', '.join(found)}) and are not converted, "
@@ -101,7 +102,7 @@ def _calendar_caveats(panel: Panel, rules: Rules) -> Iterator[Caveat]:
         yield Caveat(
             "calendar",
             f"One {panel.frequency} return spans {steps.max()} days, to "
-            f"{panel.dates[steps.argmax() + 1]:%Y-%m-%d}. Ingest the missing prices.",
+            f"{panel.dates[int(steps.argmax()) + 1]:%Y-%m-%d}. Ingest the missing prices.",
         )
     counted, assumed = 365.25 / steps.mean(), panel.clock(rules).periods_per_year
     if rules.periods_per_year is None and not 0.85 < counted / assumed < 1.15:
@@ -151,12 +152,13 @@ def suspect_caveats(
     in_training = in_universe[in_universe["first_date"] <= in_universe["train_end"]]
     in_holding = in_universe[in_universe["last_date"] >= in_universe["trade_date"]]
     see_check = "`portfolio check` lists them."
+    excluding = all(rules.suspect_prices[kind] == "exclude" for kind in _MISLEADING_KINDS)
     for where, touched, advice in (
         ("The portfolio held assets through", held[while_held], see_check),
         (
             "The weights were estimated on",
             pd.concat([held[~while_held], in_training]),
-            "One false return can distort every weight: try suspect_prices=exclude.",
+            see_check if excluding else _TRY_EXCLUDING,
         ),
         ("The benchmark has", in_benchmark, see_check),
         ("Equal weight held assets through", in_holding, see_check),

@@ -5,7 +5,7 @@ first date on which the prices so far would have shown the fault.
 """
 
 from collections.abc import Mapping
-from typing import Literal, get_args
+from typing import Any, Literal, get_args
 
 import pandas as pd
 
@@ -21,7 +21,7 @@ _DROPPABLE = ("spike", "stale")
 
 def parse_policy(given: object) -> dict[Kind, Action]:
     """From one action for every kind, or a table of kind -> action. The default is to warn."""
-    table = given if isinstance(given, Mapping) else dict.fromkeys(KINDS, given)
+    table: Mapping[Any, Any] = given if isinstance(given, Mapping) else dict.fromkeys(KINDS, given)
     for kind, action in table.items():
         if kind not in KINDS:
             raise unknown_name("kind of suspect price", str(kind), KINDS)

@@ -71,7 +71,7 @@ class Covariance:
 
 def _from_rows(rows: Floats, diagonal: float = 0.0) -> Covariance:
     observations, assets = rows.shape
-    factors = np.linalg.qr(rows, mode="r") if observations > assets else rows
+    factors = np.asarray(np.linalg.qr(rows, mode="r")) if observations > assets else rows
     return Covariance(np.full(assets, diagonal), factors)
 
 

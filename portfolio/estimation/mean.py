@@ -26,4 +26,5 @@ def james_stein(returns: Floats) -> Floats:
     own = returns - returns.mean(axis=1, keepdims=True)
     noise = own.var(axis=0, ddof=1).sum() / ((assets - 1) * observations)
     shrinkage = min(1.0, float((assets - 3) * noise / (spread @ spread)))
-    return means - shrinkage * spread
+    shrunk: Floats = means - shrinkage * spread
+    return shrunk

@@ -26,7 +26,7 @@ _OUTER_CORRECTIONS = (
 @cache
 def _coefficients(count: int) -> Floats:
     if count == MIN_OBSERVATIONS:
-        return np.array([-1.0, 0.0, 1.0]) / math.sqrt(2)
+        return np.array([-math.sqrt(0.5), 0.0, math.sqrt(0.5)])
     quantile = NormalDist().inv_cdf
     scores = np.array([quantile((rank + 0.625) / (count + 0.25)) for rank in range(count)])
     scores /= np.linalg.norm(scores)

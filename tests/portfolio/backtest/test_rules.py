@@ -241,5 +241,5 @@ def test_bad_input_is_named(market, change, settings, message):
 
 def test_the_benchmark_may_be_a_column(market):
     assert set(run_backtest(market[0], "F", **SHORT).estimates["symbol"]) == set("ABCDE")
-    with pytest.raises(InputError, match="Unknown benchmark 'f'. Did you mean 'F'"):
+    with pytest.raises(InputError, match=r"Unknown benchmark 'f'\. Did you mean 'F'"):
         run_backtest(market[0], "f")
