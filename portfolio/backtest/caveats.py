@@ -10,10 +10,11 @@ from portfolio.backtest.holding import Holding
 from portfolio.backtest.panel import Panel
 from portfolio.backtest.plan import Rules
 from portfolio.backtest.result import Caveat, State
-from portfolio.backtest.suspects import Kind, with_action
+from portfolio.backtest.suspects import Kind, in_hindsight, with_action
 from portfolio.errors import InputError
 from portfolio.money import major_currency
 
+_TRY_DROPPING = "See `portfolio check`; suspect_prices=drop shows the result without them."
 _TRY_EXCLUDING = "One false return can distort every weight: try suspect_prices=exclude."
 _MISLEADING_KINDS: tuple[Kind, ...] = ("spike", "jump")
 _EXAMPLES = 3
@@ -72,8 +73,8 @@ def data_caveats(panel: Panel, rules: Rules) -> Iterator[Caveat]:
     if panel.set_aside:
         yield Caveat(
             "set_aside",
-            f"{panel.set_aside} prices were treated as missing: non-positive, infinite, or "
-            "dropped by suspect_prices. Dropping uses hindsight.",
+            f"{panel.set_aside} prices or jumps were not used: non-positive, infinite, or dropped "
+            "by suspect_prices. Dropping uses hindsight, and can erase a real crash.",
         )
 
 
@@ -121,12 +122,7 @@ def suspect_caveats(
     estimates: pd.DataFrame,
 ) -> Iterator[Caveat]:
     """Warn of, or stop at, the suspect prices that the result leans on."""
-    # A spike is also listed as the jump that it seemed at first. By now we know better.
-    findings = panel.provenance.findings.sort_values("kind", ascending=False, kind="stable")
-    seemed = findings["kind"].isin(_MISLEADING_KINDS)
-    findings = pd.concat(
-        [findings[seemed].drop_duplicates(["symbol", "first_date"]), findings[~seemed]]
-    )
+    findings = in_hindsight(panel.provenance.findings)
     findings = findings.drop(with_action(findings, rules.suspect_prices, "drop").index)
     if findings.empty:
         return
@@ -151,17 +147,16 @@ def suspect_caveats(
     in_universe = _touched(misleading, offered, spans, "window_start")
     in_training = in_universe[in_universe["first_date"] <= in_universe["train_end"]]
     in_holding = in_universe[in_universe["last_date"] >= in_universe["trade_date"]]
-    see_check = "`portfolio check` lists them."
     excluding = all(rules.suspect_prices[kind] == "exclude" for kind in _MISLEADING_KINDS)
     for where, touched, advice in (
-        ("The portfolio held assets through", held[while_held], see_check),
+        ("The portfolio held assets through", held[while_held], _TRY_DROPPING),
         (
             "The weights were estimated on",
             pd.concat([held[~while_held], in_training]),
-            see_check if excluding else _TRY_EXCLUDING,
+            _TRY_DROPPING if excluding else _TRY_EXCLUDING,
         ),
-        ("The benchmark has", in_benchmark, see_check),
-        ("Equal weight held assets through", in_holding, see_check),
+        ("The benchmark has", in_benchmark, _TRY_DROPPING),
+        ("Equal weight held assets through", in_holding, _TRY_DROPPING),
     ):
         if len(touched):
             yield Caveat("suspect_price", f"{where} {_name(touched)}. {advice}")

@@ -14,11 +14,11 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from portfolio.arrays import Floats, Integers, Mask
+from portfolio.arrays import Floats, Integers
 from portfolio.backtest import calendar
 from portfolio.backtest.frames import between, by_date, symbols_of
 from portfolio.backtest.plan import Rules
-from portfolio.backtest.suspects import no_findings, with_action
+from portfolio.backtest.suspects import drop_unusable, in_hindsight, no_findings, with_action
 from portfolio.errors import InputError
 from portfolio.units import PERIODS_PER_YEAR, Clock, Frequency
 
@@ -60,7 +60,7 @@ class Panel:
     closed_days: int
     """Dates of the benchmark that the calendar left out between its first and last."""
     set_aside: int
-    """Prices treated as missing: non-positive, infinite, or dropped as suspect."""
+    """Prices and jumps not used: non-positive, infinite, or dropped as suspect."""
 
     def age(self, rows: int | slice) -> Integers:
         """Trading days since each mark was quoted."""
@@ -114,7 +114,7 @@ def build_panel(
     given = symbols_of(prices)
     order = np.array(sorted(range(len(given)), key=given.__getitem__))
     symbols = pd.Index([given[column] for column in order], dtype=object)
-    dropped = with_action(provenance.findings, rules.suspect_prices, "drop")
+    dropped = with_action(in_hindsight(provenance.findings), rules.suspect_prices, "drop")
 
     levels = between(by_date(benchmark, "the benchmark"), rules.start, rules.end).to_frame(name)
     prices = by_date(prices, "prices")
@@ -122,7 +122,7 @@ def build_panel(
     rows = prices.index.get_indexer(levels.index)
     dates = pd.DatetimeIndex(levels.index[rows >= 0])
     marks = np.ascontiguousarray(prices.to_numpy()[np.ix_(rows[rows >= 0], order)])
-    set_aside += _blank_unusable(marks, dates, symbols, dropped)
+    set_aside += drop_unusable(marks, dates, symbols, dropped)
 
     is_open = calendar.open_days(~np.isnan(marks))
     dates = dates[is_open]
@@ -154,22 +154,8 @@ def build_panel(
 
 def _usable_benchmark(levels: pd.DataFrame, dropped: pd.DataFrame) -> tuple[pd.DataFrame, int]:
     values = levels.to_numpy(copy=True)
-    count = _blank_unusable(values, pd.DatetimeIndex(levels.index), levels.columns, dropped)
-    return levels[~np.isnan(values[:, 0])], count
-
-
-def _blank_unusable(
-    values: Floats, dates: pd.DatetimeIndex, symbols: "pd.Index[str]", dropped: pd.DataFrame
-) -> int:
-    unusable: Mask = (values <= 0) | np.isinf(values)
-    columns = symbols.get_indexer(pd.Index(dropped["symbol"]))
-    firsts = dates.searchsorted(dropped["first_date"].to_numpy())
-    lasts = dates.searchsorted(dropped["last_date"].to_numpy(), side="right")
-    for column, first, last in zip(columns, firsts, lasts, strict=True):
-        if column >= 0:
-            unusable[first:last, column] = ~np.isnan(values[first:last, column])
-    values[unusable] = np.nan
-    return int(np.count_nonzero(unusable))
+    count = drop_unusable(values, pd.DatetimeIndex(levels.index), levels.columns, dropped)
+    return pd.DataFrame(values, levels.index, levels.columns).dropna(), count
 
 
 def _carry_forward(marks: Floats, open_rows: Integers, days_per_row: int) -> NDArray[np.int32]:

@@ -7,8 +7,10 @@ first date on which the prices so far would have shown the fault.
 from collections.abc import Mapping
 from typing import Any, Literal, get_args
 
+import numpy as np
 import pandas as pd
 
+from portfolio.arrays import Floats
 from portfolio.errors import InputError, unknown_name
 
 Kind = Literal["non_positive", "duplicate", "spike", "jump", "stale", "gap", "currency"]
@@ -16,22 +18,20 @@ Action = Literal["warn", "exclude", "drop", "stop"]
 
 KINDS: tuple[Kind, ...] = get_args(Kind)
 _ACTIONS: tuple[Action, ...] = get_args(Action)
-_DROPPABLE = ("spike", "stale")
+_DROPPABLE = ("spike", "jump", "stale")
 
 
 def parse_policy(given: object) -> dict[Kind, Action]:
     """From one action for every kind, or a table of kind -> action. The default is to warn."""
-    table: Mapping[Any, Any] = given if isinstance(given, Mapping) else dict.fromkeys(KINDS, given)
+    kinds = _DROPPABLE if given == "drop" else KINDS
+    table: Mapping[Any, Any] = given if isinstance(given, Mapping) else dict.fromkeys(kinds, given)
     for kind, action in table.items():
         if kind not in KINDS:
             raise unknown_name("kind of suspect price", str(kind), KINDS)
         if action not in _ACTIONS:
             raise unknown_name("action for suspect_prices", str(action), _ACTIONS)
         if action == "drop" and kind not in _DROPPABLE:
-            raise InputError(
-                "Only spikes and stale runs can be dropped. Name the kind, as in "
-                "suspect_prices.spike=drop."
-            )
+            raise InputError(f"{kind} cannot be dropped; only {', '.join(_DROPPABLE)} can.")
     return {kind: table.get(kind, "warn") for kind in KINDS}
 
 
@@ -50,3 +50,44 @@ def with_action(
 
 def overlapping(findings: pd.DataFrame, first: pd.Timestamp, last: pd.Timestamp) -> pd.DataFrame:
     return findings[(findings["first_date"] <= last) & (findings["last_date"] >= first)]
+
+
+def in_hindsight(findings: pd.DataFrame) -> pd.DataFrame:
+    """Without the jumps that turned out to be spikes, which are listed as both."""
+    starts = pd.MultiIndex.from_frame(findings[["symbol", "first_date"]])
+    kinds = findings["kind"].to_numpy()
+    return findings[~((kinds == "jump") & starts.isin(starts[kinds == "spike"]))]
+
+
+def drop_unusable(
+    prices: Floats, dates: pd.DatetimeIndex, symbols: "pd.Index[str]", dropped: pd.DataFrame
+) -> int:
+    """Change `prices` in place, and count the changes.
+
+    Non-positive and infinite prices, and dropped spikes and stale runs, become missing. A dropped
+    jump becomes a return of zero, by rescaling the prices from that day on.
+    """
+    unusable = (prices <= 0) | np.isinf(prices)
+    jumps = []
+    for kind, column, first, last in zip(
+        dropped["kind"],
+        symbols.get_indexer(pd.Index(dropped["symbol"])),
+        dates.searchsorted(dropped["first_date"].to_numpy()),
+        dates.searchsorted(dropped["last_date"].to_numpy(), side="right"),
+        strict=True,
+    ):
+        if column >= 0 and kind == "jump":
+            jumps.append((column, first))
+        elif column >= 0:
+            unusable[first:last, column] = ~np.isnan(prices[first:last, column])
+    prices[unusable] = np.nan
+    levelled = sum(_level_jump(prices[:, column], row) for column, row in jumps)
+    return int(np.count_nonzero(unusable)) + levelled
+
+
+def _level_jump(series: Floats, row: int) -> bool:
+    before, after = (part[~np.isnan(part)] for part in (series[:row], series[row:]))
+    if not (len(before) and len(after)):
+        return False
+    series[row:] *= before[-1] / after[0]
+    return True

@@ -122,6 +122,20 @@ class TestSuspectPrices:
         assert query(cli, "FROM runs").empty
 
 
+def test_a_dropped_jump_is_a_return_of_zero(cli):
+    prices, benchmark = simulated_market(6, 200, seed=2, churn=0)
+    prices = prices.copy()
+    prices.iloc[65:, 0] *= prices.iloc[64, 0] / prices.iloc[65, 0]
+    expected = run_backtest(prices, benchmark, model="equal-weight", window=40, hold=30)
+    prices.iloc[65:, 0] /= 5
+    prices.iloc[120, 1] *= 10  # listed as a jump too, but only the spike rule may touch it
+    ingest(cli, prices, benchmark)
+    cli(*EVEN, "--set", "suspect_prices.jump=drop")
+    stored = query(cli, "FROM daily_returns ORDER BY date")["portfolio"]
+    same = abs(stored.to_numpy() - expected.returns["portfolio"].to_numpy()) < 1e-12
+    assert expected.returns.index[~same].tolist() == prices.index[120:122].tolist()
+
+
 def test_mixed_currencies_warn_or_stop(cli, market):
     prices, benchmark = market
     ingest(cli, prices.iloc[:, :3], benchmark, "--currency", "USD")

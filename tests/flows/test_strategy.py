@@ -95,7 +95,7 @@ def test_overrides_win_and_paths_follow_where_they_were_written(write, tmp_path)
         ('benchmark = "X"\nfiles = "a"\nread_options.decimals = ","', "Did you mean 'decimal'"),
         ('benchmark = "X"\nread_options.decimal = ","', "no effect without files"),
         ('benchmark = "X"\nsuspect_prices.spikes = "drop"', "Did you mean 'spike'"),
-        ('benchmark = "X"\nsuspect_prices = "drop"', "Only spikes and stale runs"),
+        ('benchmark = "X"\nsuspect_prices.gap = "drop"', "gap cannot be dropped"),
     ],
 )
 def test_mistakes_get_one_line(write, text, message):
