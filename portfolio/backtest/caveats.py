@@ -14,10 +14,11 @@ from portfolio.backtest.suspects import Kind, in_hindsight, with_action
 from portfolio.errors import InputError
 from portfolio.money import major_currency
 
-_TRY_DROPPING = "See `portfolio check`; suspect_prices=drop shows the result without them."
-_TRY_EXCLUDING = "One false return can distort every weight: try suspect_prices=exclude."
+_TRY_DROPPING = " suspect_prices=drop shows the result without spikes and jumps."
+_TRY_EXCLUDING = " One false return can distort every weight: try suspect_prices=exclude."
 _MISLEADING_KINDS: tuple[Kind, ...] = ("spike", "jump")
 _EXAMPLES = 3
+_FEWEST_DELISTINGS_A_YEAR = 0.002  # real markets lose a few percent of their stocks a year
 _LONGEST_CLOSURE_DAYS = 14
 
 
@@ -57,11 +58,13 @@ def period_caveats(
 
 def data_caveats(panel: Panel, rules: Rules) -> Iterator[Caveat]:
     listed = ~np.isnan(panel.marks[-1])
-    if not (panel.ends(len(panel.dates) - 1)[listed] < len(panel.dates)).any():
+    ended = panel.ends(len(panel.dates) - 1)[listed] < len(panel.dates)
+    years = (panel.dates[-1] - panel.dates[0]).days / 365.25
+    if ended.mean() < _FEWEST_DELISTINGS_A_YEAR * years:
         yield Caveat(
             "survivors",
-            "No asset's prices end early. If the universe was picked among today's survivors, "
-            "any strategy on it is flattered: judge against equal weight.",
+            f"{ended.sum()} of {len(ended)} assets' prices end early. If the universe was picked "
+            "among survivors, any strategy on it is flattered: judge against equal weight.",
         )
     yield Caveat(
         "dividends",
@@ -159,7 +162,9 @@ def suspect_caveats(
         ("Equal weight held assets through", in_holding, _TRY_DROPPING),
     ):
         if len(touched):
-            yield Caveat("suspect_price", f"{where} {_name(touched)}. {advice}")
+            message = f"{where} {_name(touched)}; see `portfolio check`."
+            false_returns = touched["kind"].isin(_MISLEADING_KINDS).any()
+            yield Caveat("suspect_price", message + advice if false_returns else message)
 
 
 def _touched(

@@ -243,3 +243,9 @@ def test_the_benchmark_may_be_a_column(market):
     assert set(run_backtest(market[0], "F", **SHORT).estimates["symbol"]) == set("ABCDE")
     with pytest.raises(InputError, match=r"Unknown benchmark 'f'\. Did you mean 'F'"):
         run_backtest(market[0], "f")
+
+
+@pytest.mark.parametrize(("churn", "suspected"), [(0, True), (0.005, True), (0.2, False)])
+def test_a_universe_that_loses_almost_no_stock_is_called_survivors(churn, suspected):
+    result = run_backtest(*simulated_market(200, 1500, churn=churn), model="equal-weight")
+    assert ("survivors" in warned(result)) == suspected
