@@ -15,7 +15,7 @@ from portfolio.errors import InputError
 from storage.sources.files.dates import read_dates
 from storage.sources.files.decimal_mark import choose_mark
 from storage.sources.files.grid import TEXT, cell_at, extent
-from storage.sources.files.headings import is_total, tidy
+from storage.sources.files.headings import is_remark, is_total, tidy
 from storage.sources.files.layout import Layout
 from storage.sources.files.numbers import Flags, Floats, Ints, NumberCells, is_number
 from storage.sources.files.options import ReadOptions
@@ -123,17 +123,17 @@ class Body:
 
     def _find_labelled_rows(self) -> None:
         label = self.table.label
-        names = self.columns.text(label).to_pylist()
-        data = self._filled_rows(label, np.arange(len(names)), numbers_only=True)
+        names = [tidy(name) for name in self.columns.text(label).to_pylist()]
+        everything = np.arange(len(names))
+        labelled = [row for row, name in enumerate(names) if name and not is_remark(name)]
+        numeric = self._filled_rows(label, everything, numbers_only=True)
+        data = np.union1d(numeric, np.array(labelled, int))
         while len(data) and is_total(names[data[-1]]):
             data = data[:-1]
         if not len(data):
             raise InputError("it has no rows of numbers.")
         self.rows[label] = data
-        others = np.setdiff1d(np.arange(len(names)), data)
-        for row in others[(others > data[0]) & (others < data[-1])]:
-            if tidy(names[row]):
-                raise InputError(f"{self.row_name(row)} ({shown(names[row])}) has no numbers.")
+        others = np.setdiff1d(everything, data)
         self._note_skipped(self._account_for(label, others))
 
     def _note_skipped(self, skipped: list[str]) -> None:
@@ -220,7 +220,7 @@ class Body:
             marks |= column.marks_shown()
         if marks:
             return marks.pop() if len(marks) == 1 else None
-        if self._east_asian:
+        if self._east_asian and table.grid.separator in (",", ""):
             return "."
         return "." if self._written_by_a_program(others) else None
 

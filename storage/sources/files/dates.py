@@ -75,11 +75,9 @@ def _choose(
     valid = {name: days for name, days in readings.items() if days.all()}
     if not valid:
         raise _no_reading(readings, texts, order)
-    if year_first and "ymd" in valid:
-        valid = {"ymd": valid["ymd"]}
     chosen = next(iter(valid))
     if any((days != valid[chosen]).any() for days in valid.values()):
-        chosen = _most_regular(valid, texts)
+        chosen = _most_regular(valid, texts, year_first)
     depends_on_order = (stamps["dmy"] != stamps["mdy"]) | (stamps["dmy"] != stamps["ymd"])
     if depends_on_order.any():
         _refuse_half_converted(valid[chosen], depends_on_order, texts)
@@ -99,11 +97,13 @@ def _no_reading(readings: dict[str, Ints], texts: list[str], order: str | None) 
     )
 
 
-def _most_regular(readings: dict[str, Ints], texts: list[str]) -> str:
+def _most_regular(readings: dict[str, Ints], texts: list[str], year_first: bool) -> str:
     """The only reading that gives an even series. Up to 12 dates may be days or months alike."""
     regular = [name for name, days in readings.items() if _is_regular(np.unique(days))]
     if len(regular) == 1 and len(np.unique(readings[regular[0]])) > 12:
         return regular[0]
+    if year_first and "ymd" in regular and np.median(np.diff(np.unique(readings["ymd"]))) < 5:
+        return "ymd"
     differing = int(np.ptp(list(readings.values()), axis=0).astype(bool).argmax())
     meanings = dict.fromkeys(as_text(days[differing]) for days in readings.values())
     raise UnsettledError(

@@ -78,13 +78,21 @@ def _choose_separator(first_lines: str) -> str:
         return sum(len(cell) for row in rows for cell in row if _is_clean(cell)), len(rows)
 
     best = max(present, key=score, default=",")
-    # Spaces also stand inside names and dates, so they must cut lines evenly.
-    if best == " ":
-        widths = Counter(len(_split(line, " ")) for line in lines)
-        width, count = widths.most_common(1)[0]
-        if width < 2 or count < len(lines) / 2 or not score(" ")[0]:
-            return max(set(present) - {" "} or {","}, key=score)
+    if best == " " and not _is_spaced_table([_split(line, " ") for line in lines]):
+        return max([mark for mark in present if mark != " "] or [","], key=score)
     return best
+
+
+def _is_spaced_table(rows: list[Row]) -> bool:
+    """Spaces also stand inside names, such as 7203 JT Equity."""
+    width, count = Counter(map(len, rows)).most_common(1)[0]
+    tabular = any(
+        sum(map(is_number, row)) > 1
+        or any(looks_like_date(cell) or heading(cell).sure_role for cell in row)
+        for row in rows
+        if len(row) == width
+    )
+    return tabular and width > 1 and count >= len(rows) / 2
 
 
 def _split(line: str, separator: str) -> Row:

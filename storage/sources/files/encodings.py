@@ -12,9 +12,9 @@ from dataclasses import dataclass
 from itertools import islice
 
 from portfolio.errors import InputError
-from storage.sources.files.headings import heading
 from storage.sources.files.limits import MIB
 from storage.sources.files.refusals import NoTableError, UnsettledError
+from storage.sources.files.vocabulary import MONTHS, WORDS
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -39,6 +39,11 @@ _ALPHABETS: dict[str, tuple[str, ...] | bytes] = {
     "cp1253": ("αβγδεζηθικλμνξοπρσςτυφχψωάέήίόύώ",),
     "cp850": _WESTERN,
     "mac_roman": _WESTERN,
+}
+_KNOWN_WORDS = {
+    word
+    for word in re.findall(r"\w{2,}", " ".join([*WORDS.values(), *MONTHS]))
+    if not word.isascii()
 }
 _FIX = ("--encoding with the right one, such as cp932 or cp1252", "Save the file as UTF-8")
 
@@ -104,17 +109,17 @@ def _transcode(content: bytes, encoding: str) -> bytes:
 
 
 def _guess(content: bytes, not_utf8: InputError) -> str:
-    lines = (line[:4000] + line[4000:].partition(b",")[0] for line in io.BytesIO(content))
-    sample = b"\n".join(islice((line for line in lines if not line.isascii()), 300)) or content
+    lines = (line for line in io.BytesIO(content) if not line.isascii())
+    sample = b"".join(islice(lines, 300))
     scores = {name: _score(sample, name) for name in _ALPHABETS}
     best = max(scores, key=lambda name: scores[name])
-    known_headings, plausible = scores[best]
+    known_words, plausible = scores[best]
     as_utf8 = sample.decode(errors="replace")
     broken = as_utf8.count("\ufffd")
     mostly_utf8 = len(re.findall(r"[^\0-\x7f\ufffd]", as_utf8)) >= broken
-    if mostly_utf8 and not known_headings:
+    if mostly_utf8 and not known_words:
         raise not_utf8
-    if known_headings or plausible >= 0.6:
+    if known_words or plausible >= 0.6:
         return best
     from charset_normalizer import from_bytes
 
@@ -125,25 +130,19 @@ def _guess(content: bytes, not_utf8: InputError) -> str:
 
 
 def _score(sample: bytes, encoding: str) -> tuple[int, float]:
-    """How many known headings it yields, and the share of its non-ASCII text that is likely."""
+    """How many known words it yields, and the share of its non-ASCII text that is likely."""
     try:
         text = sample.decode(encoding)
     except UnicodeError:
         return 0, 0.0
-    cells = {cell for cell in re.split(r'[,;\t|"\r\n]', text[:4000]) if not cell.isascii()}
-    # Only letters count: a wrong encoding turns them into signs, which headings ignore.
-    known = sum(heading(cell).role is not None and _all_letters(cell) for cell in cells)
-    runs = list(re.finditer(r"[^\0-\x7f]+", text))
+    known = len(_KNOWN_WORDS.intersection(re.findall(r"\w+", text[:4000].lower())))
+    runs = list(islice(re.finditer(r"[^\0-\x7f]+", text), 300))
     alphabets = _ALPHABETS[encoding]
     if isinstance(alphabets, bytes):
         likely = sum(_likely_wide(run, encoding, alphabets) for run in runs)
     else:
         likely = max(sum(_likely_narrow(run, letters) for run in runs) for letters in alphabets)
     return known, likely / max(1, sum(len(run[0]) for run in runs))
-
-
-def _all_letters(cell: str) -> bool:
-    return all(char.isascii() or char.isalpha() or char in "（）％" for char in cell)
 
 
 def _touches_latin(run: re.Match[str]) -> bool:

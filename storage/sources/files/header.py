@@ -16,26 +16,25 @@ def field_row(table: Table) -> Row | None:
     """The row with the most names of fields, if any has one."""
 
     def rank(row: Row) -> tuple[bool, int, int]:
-        fields = [f for f in map(heading, _over_values(table, row)) if f.role in _FIELD_ROLES]
+        fields = [f for f in map(heading, _over_values(table, row)) if _is_field(f)]
         letters = "OHLC" in "".join(row).upper()
         return bool(fields) or letters, sum(f.sure_role is not None for f in fields), len(fields)
 
     best = max(reversed(table.header), key=rank, default=None)
     if best is None or not rank(best)[0]:
         return None
-    # "Prices" or "Values" as a caption over a row of symbols names no field.
     names = name_row(table)
-    if names is not None and names is not best and _filled(table, best) < _filled(table, names):
-        return (
-            best
-            if rank(best)[2] > 1 and rank(names)[2] == 0 and _is_over(table, best, names)
-            else None
-        )
-    return best
+    if names is None or _filled(table, best) >= _filled(table, names):
+        return best
+    # Over a fuller row of symbols, several fields are merged cells, and one is a mere caption.
+    if sum(heading(cell).role is not None for cell in _over_values(table, best)) < 2:
+        return None
+    spread = _spread(table, best)
+    return [spread.get(at, cell_at(best, at)) for at in range(table.width)]
 
 
-def _is_over(table: Table, upper: Row, lower: Row) -> bool:
-    return table.header.index(upper) < table.header.index(lower)
+def _is_field(found: Heading) -> bool:
+    return found.role in _FIELD_ROLES or found.sure_role is Role.OTHER
 
 
 def name_row(table: Table) -> Row | None:
@@ -56,7 +55,7 @@ def name_row(table: Table) -> Row | None:
 
 def owners(table: Table, row: Row, fields: dict[int, Heading]) -> dict[int, str]:
     """Each column's symbol, from another header row. Empty if no row gives them."""
-    others = [other for other in reversed(table.header) if other is not row]
+    others = [other for other in reversed(table.header) if not _repeats(table, other, row)]
     others.sort(key=lambda other: not _is_labelled(table, other))
     prices = [at for at, found in fields.items() if found.role in (*PRICE_ROLES, Role.RETURN)]
     repeated = len({fields[at].role for at in prices}) < len(prices)
@@ -69,6 +68,12 @@ def owners(table: Table, row: Row, fields: dict[int, Heading]) -> dict[int, str]
         if repeated or _plainly_symbols(table, other, list(fields)):
             return {at: names[at] for at in fields if names.get(at)}
     return {}
+
+
+def _repeats(table: Table, other: Row, fields: Row) -> bool:
+    """The row of fields itself, or Bloomberg's second one that says Last Price over PX_LAST."""
+    found = [heading(cell) for cell in _over_values(table, other) if cell]
+    return other is fields or sum(f.sure_role is not None for f in found) > len(found) / 2
 
 
 def _plainly_symbols(table: Table, row: Row, positions: list[int]) -> bool:
@@ -92,7 +97,7 @@ def _spread(table: Table, row: Row) -> dict[int, str]:
     for at in range(table.width):
         found = heading(cell_at(row, at))
         if at in table.date_columns:
-            name = "" if found.role else found.text
+            name = found.text if found.is_name else ""
         else:
             name = names[at] = found.text or name
     return names

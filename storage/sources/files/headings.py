@@ -33,6 +33,11 @@ def is_total(label: str) -> bool:
     return fold(label) in _TOTALS
 
 
+def is_remark(cell: str) -> bool:
+    """A comment, a code fence or a sentence, as in a footer."""
+    return re.search(r"^(```|# |#$|//|[*※©])|: |[。：]|(\S+ +){4}", cell) is not None
+
+
 @dataclass(frozen=True)
 class Heading:
     text: str
@@ -48,6 +53,11 @@ class Heading:
     @property
     def sure_role(self) -> Role | None:
         return None if self.may_be_ticker or self.role is Role.VALUE else self.role
+
+    @property
+    def is_name(self) -> bool:
+        """Above a column of dates: the name of a security, and not a label."""
+        return not self.sure_role and self.role not in (Role.DATE, Role.TIME, *SYMBOL_ROLES)
 
 
 @lru_cache(maxsize=2**16)
@@ -73,8 +83,8 @@ def heading(cell: str) -> Heading:
 
 
 def _role(words: str) -> Role | None:
-    # SON.L and MIN.AX are tickers, whatever their letters spell when joined.
-    if re.fullmatch(r"\^.*|[A-Z0-9]+[.=-][A-Z]{1,2}", words):
+    # SON.L and MIN.AX are tickers, and #NAME? is an error, whatever their letters spell.
+    if re.fullmatch(r"\^.*|#.*[?!]|[A-Z0-9]+[.=-][A-Z]{1,2}", words):
         return None
     return _ROLES.get(fold(re.sub(r"^\d\. ", "", words)))
 

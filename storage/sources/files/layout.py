@@ -104,6 +104,8 @@ def _names_fields(table: Table, fields: Fields, options: ReadOptions) -> bool:
     roles = {found.role for found in fields.values()}
     sure = {found.sure_role for found in fields.values()}
     unknown = [at for at, f in fields.items() if f.role is None and not table.is_text(at)]
+    if sure == {Role.OTHER}:
+        return True
     if options.returns and Role.RETURN in roles:
         return not unknown or bool(sure & {*PRICE_ROLES, *SYMBOL_ROLES})
     if sure & {*PRICE_ROLES, *BAR_ROLES} - {Role.HIGH, Role.LOW} or {Role.HIGH, Role.LOW} <= roles:
@@ -127,19 +129,21 @@ def _joined_headings(table: Table, fields: Fields) -> dict[int, tuple[str, Headi
 
 
 def _symbol_column(table: Table, fields: Fields) -> int | None:
+    priced = any(found.role in (*PRICE_ROLES[:3], Role.RETURN) for found in fields.values())
     for role in SYMBOL_ROLES:
-        for at, found in fields.items():
-            if found.role is not role:
-                continue
-            cells = [cell_at(row, at).strip() for row in table.sample]
-            # Prices under a heading such as STOCK or RIC are not codes.
-            codes = all(re.fullmatch(r"\d*(\.0)?", cell) for cell in cells)
-            is_code = codes and (len(set(cells)) < len(cells) or role is Role.SYMBOL)
-            if any(cells) and (is_code or not all(map(is_number, table.cells(at) or ["NA"]))):
-                return at
-            if any(cells) and codes and len(fields) > 1 and found.sure_role:
+        for at in (at for at, found in fields.items() if found.role is role):
+            cells = [cell for row in table.sample if (cell := cell_at(row, at).strip())]
+            if cells and _are_symbols(cells, priced or fields[at].sure_role is Role.SYMBOL):
                 return at
     return None
+
+
+def _are_symbols(cells: list[str], expected: bool) -> bool:
+    """Under a heading such as Stock, beside Bond, are prices and not codes."""
+    numbers = [cell for cell in cells if is_number(cell)]
+    if any(re.search(r"[.,]\d*[1-9]", cell) for cell in numbers):
+        return False
+    return expected or not numbers or len(set(cells)) <= len(cells) / 2
 
 
 def _by_field(
@@ -286,7 +290,7 @@ def wide_series(table: Table, row: Row, positions: list[int]) -> list[Series]:
         found = heading(cell_at(row, at))
         # Pairs of date and price often carry the name above the date.
         above_date = heading(cell_at(row, date))
-        if not found.text and at == date + 1 and above_date.role is None:
+        if not found.text and at == date + 1 and above_date.is_name:
             found = above_date
         if not found.text and len(positions) > 1 and not table.is_text(at):
             spill = "" if at < extent(row) else " If its numbers hold commas, quote them."

@@ -12,10 +12,18 @@ import pandas as pd
 import pyarrow as pa
 
 from portfolio.errors import InputError
+from storage.sources.files.date_spellings import stamp
 from storage.sources.files.dates import as_datetimes, read_dates
 from storage.sources.files.decimal_mark import choose_mark
 from storage.sources.files.grid import TEXT, Grid, Row, extent
-from storage.sources.files.headings import SYMBOL_ROLES, as_symbol, heading, is_total, tidy
+from storage.sources.files.headings import (
+    SYMBOL_ROLES,
+    as_symbol,
+    heading,
+    is_remark,
+    is_total,
+    tidy,
+)
 from storage.sources.files.numbers import NumberCells, shape_of
 from storage.sources.files.opening import open_table, warn_of
 from storage.sources.files.options import NO_OPTIONS
@@ -55,7 +63,11 @@ def read_holdings(path: Path) -> dict[str, Decimal]:
                 f"{shown(cells[at]) if cells[at] else 'empty'}. Give a number of shares."
             )
     exact = (Decimal(np.format_float_positional(quantity, trim="-")) for quantity in quantities)
-    return dict(zip(records.symbols, exact, strict=True))
+    holdings = dict(zip(records.symbols, exact, strict=True))
+    last = next(reversed(holdings), "")
+    if len(holdings) > 1 and is_total(last) and 2 * holdings[last] == sum(holdings.values()):
+        warn_of(path, [f"skipped the footer {shown(holdings.popitem()[0])}"])
+    return holdings
 
 
 def read_sectors(path: Path) -> dict[str, str]:
@@ -93,7 +105,8 @@ def read_membership(path: Path) -> pd.DataFrame:
         cells = records.columns[0] + records.columns[1]
         days = read_dates(pa.array(cells, TEXT)).days
         for at, cell in enumerate(cells):
-            if not days[at] and not shape_of(cell).missing:
+            is_day = days[at] and days[at] != stamp(cell).month_end
+            if not is_day and not shape_of(cell).missing:
                 row = records.rows[at % count]
                 raise InputError(f"row {row}: {shown(cell)} is not a date. Write 2024-01-31.")
         dates = np.where(
@@ -165,13 +178,15 @@ def _check_width(number: int, width: int, filled: int, headings: Row) -> None:
 def _drop_footer(rows: dict[int, Row]) -> list[str]:
     """A total, or a sentence with no values beside it."""
     dropped = []
-    while len(rows) > 1:
-        label, *values = rows[last := next(reversed(rows))]
-        apart = last - 1 not in rows and " " in label and all(map(_is_blank, values))
+    while rows:
+        row = rows[next(reversed(rows))]
+        said = [cell for cell in row if not _is_blank(cell)]
         # TOTAL and SUM may be tickers.
-        if not (is_total(label) and not label.isupper()) and not (apart and values):
+        total = is_total(row[0]) and (not row[0].isupper() or len(said) < len(row))
+        if not total and not (len(said) == 1 and is_remark(said[0])):
             break
-        dropped.append(rows.pop(last)[0])
+        dropped.append(said[0])
+        rows.popitem()
     return [f"skipped the footer {listed(dropped)}"] if dropped else []
 
 

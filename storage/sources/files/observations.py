@@ -201,7 +201,7 @@ def _check_repeats(body: Body, found: Observations, order: Ints) -> None:
     if sum(one.symbol == symbol for one in body.layout.series) > 1:
         raise InputError(f"two columns are headed {shown(symbol)}, and they differ. Rename one.")
     times = _times(body)[order]
-    if (times[repeats] != times[repeats + 1]).sum() > max(1, len(order) / 20):
+    if (times[repeats] != times[repeats + 1]).sum() > len(order) / 4:
         raise InputError(
             f"it holds intraday prices, with several times on {day}. Export daily closes."
         )

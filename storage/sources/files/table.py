@@ -88,12 +88,18 @@ def labelled_table(grid: Grid) -> Table:
         raise NoTableError("it has no rows of numbers.")
     # Headings may be codes such as 7203, but not fractions.
     headed = numeric[0] > filled[0][0] or _has_fraction(filled[0][1][1:])
-    start = numeric[0] + (not headed)
-    sample = [row for number, row in filled if number >= start]
+    first = numeric[0] + (not headed)
+    named = [n for n, row in filled if n < first and any(map(_says_something, row[1:]))]
+    start = named[-1] + 1 if named else first
+    sample = [row for number, row in filled if number >= first]
     if not sample:
         raise NoTableError("it has no rows of numbers.")
     label = min(next(at for at, cell in enumerate(row) if cell.strip()) for row in sample)
     return Table(grid, start, label, sample, _header(grid.head[:start], sample), dated=False)
+
+
+def _says_something(cell: str) -> bool:
+    return cell.strip() == "NA" or not shape_of(cell).missing
 
 
 def _row_of_dates(rows: list[Row]) -> int | None:
@@ -164,7 +170,7 @@ def _expects_dates(rows: list[Row], position: int) -> bool:
         return True
     # Academic files put 199007 or 19900702 under a blank first heading.
     compact = sum(re.fullmatch(r"(19|20)\d{4}(\d\d)?", cell.strip()) is not None for cell in cells)
-    return position == 0 and compact > len([cell for cell in cells if cell.strip()]) / 2
+    return position == 0 and compact > len([cell for cell in cells if cell.strip()]) / 3
 
 
 def _first_dated_row(rows: list[Row], column: int, dated: list[int]) -> int:
