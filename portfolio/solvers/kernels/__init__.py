@@ -4,6 +4,9 @@ A kernel returns only what it has proved optimal, by a bound that does not depen
 answer was found. Otherwise it gives None, which hands over to the CVXPY formulation.
 """
 
+import time
+from dataclasses import replace
+
 from portfolio.arrays import Floats
 from portfolio.models.answer import Answer
 from portfolio.models.base import Problem, TargetModel, asset_means
@@ -11,6 +14,7 @@ from portfolio.models.cvar import Cvar
 from portfolio.models.lpm import Lpm
 from portfolio.models.mean_variance import MeanVariance
 from portfolio.models.min_tracking_error import MinTrackingError
+from portfolio.models.var import Var
 from portfolio.solvers.kernels.downside import least_cvar, least_lpm
 from portfolio.solvers.kernels.ratio import best_positive_ratio, best_quantile, highest_mean
 from portfolio.solvers.kernels.region import Region
@@ -32,7 +36,21 @@ def solve_with_kernel(problem: Problem) -> Answer | None:
             mix = least_cvar(market.history, model.confidence, _region(problem))
         case Lpm(order=1 | 2):
             mix = least_lpm(market.history, int(model.order), model.threshold, _region(problem))
+        case Var():
+            return _search_value_at_risk(problem, model)
     return None if mix is None else Answer(mix)
+
+
+def _search_value_at_risk(problem: Problem, model: Var) -> Answer:
+    deadline = time.monotonic() + model.time_limit
+    from portfolio.solvers.kernels.value_at_risk import least_value_at_risk  # imports HiGHS
+
+    tail = replace(problem, model=Cvar(confidence=model.confidence, target=model.target))
+    start = (solve_with_kernel(tail) or tail.model.formulation(tail)).weights
+    returns = problem.market.history
+    breaches = model.allowed_breaches(len(returns))
+    mix, bound = least_value_at_risk(returns, breaches, _region(problem), start, deadline)
+    return model.judged(problem.market, mix, bound)
 
 
 def _region(problem: Problem) -> Region:

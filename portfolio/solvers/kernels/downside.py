@@ -4,14 +4,19 @@ Each of these risks is the largest of a family of linear functions of the mix. T
 pick one of the family, and its least value over the region is a bound on the optimum.
 """
 
+from collections.abc import Callable
+from functools import partial
+
 import numpy as np
 
-from portfolio.arrays import Floats
+from portfolio.arrays import Floats, Integers
 from portfolio.solvers.kernels.programme import Risk, mixes
 from portfolio.solvers.kernels.region import GAP, Region
 
 # In units of a typical return. A smaller risk is rounding.
 _NIL = 1e-11
+_SCOUTING_STEPS = 10
+_SCOUTING_RATE = 2.0
 
 
 def in_typical_units(returns: Floats) -> tuple[Floats, float]:
@@ -22,13 +27,51 @@ def in_typical_units(returns: Floats) -> tuple[Floats, float]:
     return returns * (1 / unit), unit
 
 
+def _favourites(
+    returns: Floats, region: Region, emphasis: Callable[[Floats], Floats]
+) -> Integers | None:
+    """The assets that gain weight in a few multiplicative steps on a smoothed risk.
+
+    `emphasis` says how much each observation counts, given a mix's returns.
+    """
+    count = max(len(returns) * 4 // 5, 50)
+    if not region.limits.free or len(region.rows) or len(region.assets) < 3 * count:
+        return None
+    # A rough guess needs neither all the digits nor the full size of a bad price.
+    rough = returns.astype(np.float32)
+    rough.clip(-8, 8, out=rough)
+    scores = np.zeros(len(region.assets), dtype=np.float32)
+    for _ in range(_SCOUTING_STEPS):
+        mix = np.exp(np.maximum(scores - scores.max(), -30))
+        counts = emphasis((rough @ mix / mix.sum()).astype(float)) + 1e-12
+        scores += (_SCOUTING_RATE / counts.sum() * counts).astype(np.float32) @ rough
+    return np.sort(np.argsort(-scores)[:count])
+
+
+def _tail_weights(series: Floats) -> Floats:
+    return np.exp(5 * (series.min() - series))
+
+
+def _shortfall_weights(level: float, order: int, series: Floats) -> Floats:
+    """The slope of the moment, with its corner rounded."""
+    scaled = 10 * (level - series)
+    return 1 + np.tanh(scaled / 2) if order == 1 else np.logaddexp(0, scaled)
+
+
 def least_cvar(returns: Floats, confidence: float, region: Region) -> Floats | None:
     scaled, _ = in_typical_units(returns)
     most = min(1 / ((1 - confidence) * len(scaled)), 1.0)
     tail = (1 - most * np.arange(len(scaled))).clip(0, most)
     # The lift is the value at risk, counted from a level below that of any mix.
     lowest = np.sort(-scaled.max(axis=1))[::-1][min(int(1 / most), len(tail) - 1)] - 0.1
-    risk = Risk(scaled, -lowest, surplus=True, shortfall_cost=most, lift=True)
+    risk = Risk(
+        scaled,
+        -lowest,
+        surplus=True,
+        shortfall_cost=most,
+        lift=True,
+        favourites=_favourites(scaled, region, _tail_weights),
+    )
     for mix, prices, row_prices in mixes(region, risk):
         value = -tail @ np.sort(scaled @ mix)
         bound = region.lowest(-_distribution(prices, most) @ scaled, row_prices)
@@ -50,11 +93,12 @@ def least_lpm(returns: Floats, order: int, threshold: float, region: Region) -> 
     level = threshold / unit
     # Rows are weighted so that a typical optimum is near 1, whatever their number.
     weight = 10 / len(scaled)
+    favourites = _favourites(scaled, region, partial(_shortfall_weights, level, order))
     if order == 1:
-        risk = Risk(scaled, level, surplus=True, shortfall_cost=weight)
+        risk = Risk(scaled, level, surplus=True, shortfall_cost=weight, favourites=favourites)
     else:
         scaled, level = scaled * weight**0.5, level * weight**0.5
-        risk = Risk(scaled, level, surplus=True, soft=True)
+        risk = Risk(scaled, level, surplus=True, soft=True, favourites=favourites)
     for mix, prices, row_prices in mixes(region, risk):
         shortfall = np.maximum(level - scaled @ mix, 0)
         if shortfall.max() <= _NIL:

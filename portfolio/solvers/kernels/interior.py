@@ -14,31 +14,41 @@ from portfolio.arrays import Floats, Integers
 from portfolio.solvers.kernels.programme import Programme
 
 _MAX_STEPS = 80
+_FIRST_SLACK = 0.2
 _TO_BOUNDARY = 0.995
-_FINISH_BELOW = 1e-5
-_GIVE_UP_BELOW = 1e-15
+# Duality gaps, for a programme scaled to an objective near 1.
+_FINISH_BELOW = 2e-5
+_SOUND_GAPS = (1e-15, 1e12)
 _FADED_SHARE = 0.05
-_SLACK = 0.3
-_MU = 1.0
+_SPARE_COLUMNS = 50
+_RECALLS = 20
 _RIDGES = (1e-14, 1e-11, 1e-8)
+# Little enough for each refinement to gain several digits, and enough to keep the system solvable.
+_LAST_STIFFNESS = (1e-8, 1e-6)
+_REFINEMENTS = 3
 
 
 def candidates(programme: Programme) -> Iterator[tuple[Floats, Floats]]:
-    """Ever closer guesses at the optimal variables and the rows' prices, for the caller to check."""
-    for sifting in (True, False):
-        path = _Path(programme)
-        for _ in range(_MAX_STEPS):
+    """Ever closer guesses at the optimal variables and rows' prices. The caller checks them."""
+    path = _Path(programme, programme.first)
+    yield from _follow(path, sifting=True)
+    if path.sifted:
+        yield from _follow(_Path(programme, np.arange(len(programme.cost))), sifting=False)
+
+
+def _follow(path: "_Path", sifting: bool) -> Iterator[tuple[Floats, Floats]]:
+    for _ in range(_MAX_STEPS):
+        # Overflow on a hopeless programme shows in the gap, and ends the attempt.
+        with np.errstate(all="ignore"):
             if not path.step():
-                break
+                return
             gap = float(path.values @ path.duals)
-            if not _GIVE_UP_BELOW < gap < 1e12:
-                break
-            if sifting and path.sift():
-                continue
-            if gap < _FINISH_BELOW and (finished := path.finish()):
-                yield finished
-        if not path.sifted:
-            return
+            if not _SOUND_GAPS[0] < gap < _SOUND_GAPS[1]:
+                return
+            settled = not (sifting and path.sift())
+            finished = path.finish() if settled and gap < _FINISH_BELOW else None
+        if finished:
+            yield finished
 
 
 class _Path:
@@ -47,15 +57,17 @@ class _Path:
     Each has its dual in `duals`. The method drives their products to zero together.
     """
 
-    def __init__(self, programme: Programme) -> None:
+    def __init__(self, programme: Programme, first: Integers) -> None:
         self.programme = programme
-        self.sifted = False
-        self._choose(np.arange(len(programme.cost)))
+        self.sifted = len(first) < len(programme.cost)
+        self.recalled = False  # after which nothing is set aside, or the two could alternate
+        self.quadratic = bool(programme.soft.any() or programme.curvature.any())
+        self._choose(first)
         self.prices = np.zeros(len(programme.levels))
-        sizes = programme.sizes
-        slacks = np.full(len(programme.slack_rows), _SLACK)
+        sizes = programme.sizes[first]
+        slacks = np.full(len(programme.slack_rows), _FIRST_SLACK)
         self.values = np.concatenate([sizes, slacks, self._room(self.chosen, sizes)])
-        self.duals = _MU / len(sizes) / self.values
+        self.duals = 1 / (len(sizes) * self.values)
         self.duals[len(sizes) : self.size] += programme.slack_cost / 2
 
     def _choose(self, chosen: Integers) -> None:
@@ -86,11 +98,12 @@ class _Path:
         gain = self._worth(prices) - self.cost - self.curvature * x
         return gain, whole.levels - self._rows(x) - whole.soft * prices
 
-    def _ease(self) -> Floats:
-        """How far each variable moves for a unit of gain."""
+    def _stiffness(self) -> Floats:
+        """How hard its bounds hold each variable."""
         stiffness = self.duals / self.values
-        stiffness[: self.capped] += stiffness[self.size :]
-        return 1 / (stiffness[: self.size] + self.curvature)
+        if self.capped:
+            stiffness[: self.capped] += stiffness[self.size :]
+        return stiffness[: self.size]
 
     def _factor(self, ease: Floats) -> Floats | None:
         whole = self.programme
@@ -102,7 +115,7 @@ class _Path:
             normal.flat[:: len(normal) + 1] = diagonal * (1 + ridge) + 1e-30
             factor, failed = lapack.dpotrf(normal, lower=1, clean=0)
             if not failed:
-                return factor
+                return np.asarray(factor)
         return None
 
     def _solve(
@@ -116,7 +129,8 @@ class _Path:
 
     def step(self) -> bool:
         """One predictor and corrector. False if the system could not be solved."""
-        values, duals, ease = self.values, self.duals, self._ease()
+        values, duals = self.values, self.duals
+        ease = 1 / (self._stiffness() + self.curvature)
         if (factor := self._factor(ease)) is None:
             return False
         gain, lack = self._misses(values[: self.size], self.prices)
@@ -126,47 +140,54 @@ class _Path:
         products = values * duals
         primal, dual = _reach(grow), _reach(dual_grow)
         gap = products.sum()
-        centring = (products @ ((1 + primal * grow) * (1 + dual * dual_grow)) / gap) ** 2
+        centring = (products @ ((1 + primal * grow) * (1 + dual * dual_grow)) / gap) ** 3
         aim = centring * gap / len(values) / products - grow * dual_grow
         push = aim * duals
-        push[: self.capped] -= push[self.size :]
+        if self.capped:
+            push[: self.capped] -= push[self.size :]
         change, price_change = self._solve(factor, ease, gain + push[: self.size], lack)
         grow = self._with_room(change) / values
         dual_grow = aim - 1 - grow
         primal, dual = _TO_BOUNDARY * _reach(grow), _TO_BOUNDARY * _reach(dual_grow)
+        if self.quadratic:
+            primal = dual = min(primal, dual)
         self.values, self.duals = values * (1 + primal * grow), duals * (1 + dual * dual_grow)
+        self.falling = grow < dual_grow
         self.prices = self.prices + dual * price_change
         return True
 
     def sift(self) -> bool:
-        """Sets faded columns aside and recalls any that would gain. True if one was recalled."""
-        whole, count = self.programme, self.count
-        recalled = np.empty(0, dtype=np.intp)
-        if self.sifted:
-            reduced = whole.cost - whole.columns @ self.prices
-            reduced[self.chosen] = 0
-            recalled = np.flatnonzero(reduced < 0)
-        kept = np.arange(count)
-        if count > 1.5 * len(self.prices) + 20:
-            growth = self.values[:count] / whole.sizes[self.chosen]
+        """Sets faded columns aside and recalls those that would gain. True if any moved."""
+        kept, recalled = self._unfaded(), self._wanted()
+        moved = len(kept) < self.count or len(recalled) > 0
+        if moved:
+            self._rearrange(kept, recalled)
+        return moved
+
+    def _unfaded(self) -> Integers:
+        spare = self.count - len(self.prices) - _SPARE_COLUMNS
+        if spare > 0 and not self.recalled:
+            values = self.values[: self.count]
+            growth = values / self.programme.sizes[self.chosen]
             ranked = np.sort(growth)
             total = ranked.cumsum()
-            faded = min(
-                total.searchsorted(_FADED_SHARE * total[-1]), count - int(1.5 * len(self.prices))
-            )
-            if faded > count // 8:
-                kept = np.flatnonzero(
-                    (growth >= ranked[faded]) | (self.values[:count] > self.duals[:count])
-                )
-        if len(kept) < count or len(recalled):
-            self._rearrange(kept, recalled)
-        return bool(len(recalled))
+            cut = ranked[min(int(total.searchsorted(_FADED_SHARE * total[-1])), spare)]
+            kept = np.flatnonzero((growth >= cut) | (values > self.duals[: self.count]))
+            if len(kept) < 0.875 * self.count:  # fewer would not repay the copying
+                return kept
+        return np.arange(self.count)
+
+    def _wanted(self) -> Integers:
+        if not self.sifted:
+            return self.chosen[:0]
+        gains = self.programme.columns @ self.prices - self.programme.cost
+        gains[self.chosen] = 0
+        wanted = (gains > 0).nonzero()[0]
+        return wanted[(-gains[wanted]).argsort(kind="stable")[:_RECALLS]]
 
     def _rearrange(self, kept: Integers, recalled: Integers) -> None:
         product = self.values @ self.duals / len(self.values)
-        sizes = self.programme.sizes[recalled] * min(
-            1, np.sqrt(product * len(self.programme.sizes))
-        )
+        sizes = self.programme.sizes[recalled] * min(1, 3 * np.sqrt(product * self.count))
         room = self._room(recalled, sizes)
 
         def arranged(old: Floats, new: Floats, new_room: Floats) -> Floats:
@@ -175,20 +196,20 @@ class _Path:
 
         self.values = arranged(self.values, sizes, room)
         self.duals = arranged(self.duals, product / sizes, product / room)
-        self.sifted = True
+        self.sifted, self.recalled = True, self.recalled or len(recalled) > 0
         self._choose(np.concatenate([self.chosen[kept], recalled]))
 
     def finish(self) -> tuple[Floats, Floats] | None:
-        """The exact optimum, if the variables now nearest a bound are those that end on one."""
-        whole, bound = self.programme, self.values < self.duals
+        """The exact optimum, if the variables that fall faster than their duals end on a bound."""
+        whole, bound = self.programme, self.falling
         x, prices = self.values[: self.size] * ~bound[: self.size], self.prices
         full = np.flatnonzero(bound[self.size :])
         x[full] = self.values[full] + self.values[self.size + full]
-        ease = self._ease() * ~bound[: self.size]
+        ease = ~bound[: self.size] / (self._stiffness().clip(*_LAST_STIFFNESS) + self.curvature)
         ease[full] = 0
         if (factor := self._factor(ease)) is None:
             return None
-        for _ in range(3):
+        for _ in range(_REFINEMENTS):
             change, price_change = self._solve(factor, ease, *self._misses(x, prices))
             x, prices = x + change, prices + price_change
         variables = np.zeros(len(whole.cost))

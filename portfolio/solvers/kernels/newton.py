@@ -1,4 +1,4 @@
-"""Newton's method on the dual of  min x'Vx/2 - c'x,  lower <= x <= upper,  Ax = b.
+"""Newton's method on the dual of  min x'Vx/2 - c'x,  0 <= x <= upper,  Ax = b or Ax <= b.
 
 With V = diag(d) + F'F and d > 0, prices z for Fx and p for Ax give each weight by itself:
 x = clip((c - F'z - A'p)/d). So the search is over about T prices instead of n weights. The dual
@@ -10,68 +10,88 @@ import numpy as np
 
 from portfolio.arrays import Floats, Mask
 from portfolio.estimation.covariance import Covariance
+from portfolio.solvers.kernels.region import Region
 
-_MAX_STEPS = 60
+_MAX_STEPS = 100
 _MAX_CUTS = 40
 # A Newton step costs in proportion to the weights that are off their bounds. On a large problem,
 # a few conjugate-gradient steps first put most weights on a bound for far less.
-_WARM_UP_STEPS = 6
+_WARM_UP_STEPS = 8
 _WARM_UP_ABOVE = 200
 # Keeps the system solvable when fewer weights are off their bounds than there are rows.
 _RIDGE = 1e-12
+_ROUNDING = 1e-13
 # With less than this share of the variance on the diagonal, dividing by d loses too many digits.
 _MIN_SHRINKAGE = 1e-5
 
 
 def suits_newton(covariance: Covariance) -> bool:
-    return bool(covariance.diagonal.min() > _MIN_SHRINKAGE * covariance.variances.mean())
+    smallest = covariance.diagonal.min()
+    if smallest <= 0:
+        return False
+    shared = np.square(np.linalg.norm(covariance.factors)) / len(covariance.diagonal)
+    return bool(smallest > _MIN_SHRINKAGE * shared)
 
 
 class DualNewton:
-    """Each call of `minimise` starts from the prices that the last one found."""
+    """Over a region's pieces, or with no region over all x >= 0.
 
-    def __init__(
-        self,
-        covariance: Covariance,
-        lower: Floats | float = 0.0,
-        upper: Floats | float = np.inf,
-        equalities: tuple[Floats, Floats] | None = None,
-    ) -> None:
-        self._diagonal, self._lower, self._upper = covariance.diagonal, lower, upper
-        rank, assets = covariance.factors.shape
-        rows, levels = equalities or (np.empty((0, assets)), np.empty(0))
-        self._columns = (
-            np.vstack([covariance.factors, rows]) if len(rows) else covariance.factors
-        ).T
-        self._levels = np.concatenate([np.zeros(rank), levels])
-        self._own = np.concatenate([np.ones(rank), np.zeros(len(rows))])
-        self._scales = np.concatenate([np.ones(rank), rows**2 @ (1 / self._diagonal)])
-        self._cold = assets > _WARM_UP_ABOVE
-        self.prices = np.zeros(len(self._own))
+    The prices are the factors', then the budget's and those of the region's rows. Each call of
+    `minimise` starts from the prices that the last one found.
+    """
+
+    def __init__(self, covariance: Covariance, region: Region | None = None) -> None:
+        factors, self._diagonal = covariance.factors, covariance.diagonal
+        self._rank = len(factors)
+        self._columns, self._levels = factors.T, np.zeros(self._rank)
+        self._upper: Floats | None = None
+        if region:
+            self._columns = region.columns(factors)
+            self._levels = region.levels(-factors @ region.limits.lower)
+            self._diagonal = self._diagonal[region.assets]
+            self._upper = region.widths if region.capped else None
+        position = np.arange(len(self._levels))
+        self._own = (position < self._rank).astype(float)
+        self._signed = position > self._rank
+        rows = self._columns[:, self._rank :]
+        reach = (1 / self._diagonal) @ rows**2
+        self._scales = np.concatenate([np.ones(self._rank), np.where(reach > 0, reach, 1)])
+        self._cold = len(self._diagonal) > _WARM_UP_ABOVE
+        self._prices = np.zeros(len(position))
+
+    @property
+    def row_prices(self) -> Floats:
+        return self._prices[self._signed]
 
     def minimise(self, reward: Floats) -> Floats | None:
         """The best x for c = `reward`, or None if the method stalls."""
-        self._move_to((reward - self._columns @ self.prices) / self._diagonal)
+        self._move_to((reward - self._columns @ self._prices) / self._diagonal)
         if self._cold:
             self._warm_up()
         for _ in range(_MAX_STEPS):
             gradient = self._gradient()
-            direction = np.linalg.solve(self._hessian(), -gradient)
+            direction = self._direction(gradient)
             change = self._columns @ direction / self._diagonal
-            expected = self._weights - self._free * change
-            landed = self._clip(self._wish - change)
-            if np.abs(landed - expected).max() <= 1e-13 * landed.max():
-                self.prices = self.prices + direction
+            landed, prices = self._clip(self._wish - change), self._prices + direction
+            surprise = np.abs(landed - self._weights + self._free * change).max()
+            if surprise <= _ROUNDING * landed.max() and self._rows_hold(landed, prices):
+                self._prices = prices
                 return landed
             self._advance(direction, change, gradient)
         return None
 
+    def _rows_hold(self, weights: Floats, prices: Floats) -> bool:
+        rows = slice(self._rank + 1, None)
+        spare = self._levels[rows] - weights @ self._columns[:, rows]
+        return not len(spare) or bool(spare.min() >= -100 * _ROUNDING and prices[rows].min() >= 0)
+
     def _warm_up(self) -> None:
         self._cold = False
-        direction, last, last_size = np.zeros_like(self.prices), np.zeros_like(self.prices), 1.0
+        direction, last, last_size = np.zeros_like(self._own), np.zeros_like(self._own), 1.0
+        inverse_scales = ~self._signed / self._scales
         for _ in range(_WARM_UP_STEPS):
             gradient = self._gradient()
-            descent = gradient / self._scales
+            descent = gradient * inverse_scales
             direction = max(descent @ (gradient - last) / last_size, 0) * direction - descent
             if gradient @ direction >= 0:
                 return
@@ -79,25 +99,50 @@ class DualNewton:
             last, last_size = gradient, descent @ gradient
 
     def _clip(self, wish: Floats) -> Floats:
-        return np.minimum(np.maximum(wish, self._lower), self._upper)
+        weights = np.maximum(wish, 0)
+        return weights if self._upper is None else np.minimum(weights, self._upper)
 
     def _move_to(self, wish: Floats) -> None:
         self._wish, self._weights = wish, self._clip(wish)
         self._free: Mask = self._weights == wish
 
     def _gradient(self) -> Floats:
-        return self._own * self.prices + self._levels - self._weights @ self._columns
+        return self._own * self._prices + self._levels - self._weights @ self._columns
 
-    def _hessian(self) -> Floats:
+    def _direction(self, gradient: Floats) -> Floats:
         free = self._free.nonzero()[0]
         scaled = self._columns[free]
-        scaled *= self._diagonal[free, None] ** -0.5
+        scaled /= np.sqrt(self._diagonal[free, None])
+        if len(free) < self._rank == len(gradient):
+            # Woodbury's identity gives a smaller system.
+            small = scaled @ scaled.T
+            small.flat[:: len(free) + 1] += 1
+            return np.linalg.solve(small, scaled @ gradient) @ scaled - gradient
         hessian = scaled.T @ scaled
         hessian.flat[:: len(hessian) + 1] += np.maximum(self._own, _RIDGE * self._scales)
-        return hessian
+        # An inequality's price stays at zero while its row has room, or the step would lower it.
+        at_zero = self._signed & (self._prices == 0)
+        stay = at_zero & (gradient >= 0)
+        while True:
+            if stay.any():
+                hessian[stay], hessian[:, stay], hessian[stay, stay] = 0, 0, 1
+            direction = np.linalg.solve(hessian, -gradient * ~stay)
+            if not (lowered := at_zero & ~stay & (direction < 0)).any():
+                return direction
+            stay |= lowered
 
     def _advance(self, direction: Floats, change: Floats, gradient: Floats) -> None:
-        """Moves along `direction` until the dual's slope has nearly vanished."""
+        """Moves until the dual's slope has nearly vanished, or an inequality's price is zero."""
+        if len(self._prices) == self._rank:
+            self._prices += self._search(direction, change, gradient, np.inf) * direction
+            return
+        falling = np.flatnonzero(self._signed & (direction < 0))
+        reaches = -self._prices[falling] / direction[falling]
+        step = self._search(direction, change, gradient, reaches.min(initial=np.inf))
+        self._prices += step * direction
+        self._prices[falling[reaches <= step]] = 0
+
+    def _search(self, direction: Floats, change: Floats, gradient: Floats, most: float) -> float:
         wish, start = self._wish, self._weights
         first = slope = float(gradient @ direction)
         bend = float(self._own @ direction**2)
@@ -109,9 +154,10 @@ class DualNewton:
             step = step - slope / curvature if curvature > 0 else np.inf
             if not low < step < high:
                 step = (low + high) / 2 if high < np.inf else 2 * low + 1
+            step = min(step, most)
             self._move_to(wish - step * change)
             slope = first + step * bend - float(pull @ (self._weights - start))
-            if abs(slope) <= -0.03 * first:
+            if abs(slope) <= 0.1 * abs(first) or (step == most and slope < 0):
                 break
             low, high = (low, step) if slope > 0 else (step, high)
-        self.prices = self.prices + step * direction
+        return step

@@ -6,8 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from portfolio.arrays import Floats, Integers
-from portfolio.limits import DUST
 from portfolio.solvers.kernels.region import Region
+
+# A step costs the cube of the rows. With a long history of few assets, simplex is quicker.
+_FEW_ROWS = 300
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +29,8 @@ class Programme:
     upper: Floats | None
     sizes: Floats
     """A plausible value of each variable, to start from."""
+    first: Integers
+    """The variables to start with. Others enter if they would gain."""
     slack_rows: Integers
     slack_signs: Floats
     slack_cost: Floats
@@ -46,6 +50,8 @@ class Risk:
     """The cost of each unit by which a row falls short, where it may."""
     lift: bool = False
     """Whether all rows may be raised together, at a cost of 1."""
+    favourites: Integers | None = None
+    """The pieces that an optimum probably keeps to, where there is a guess."""
 
 
 def starting_sizes(columns: Floats, total: float) -> Floats:
@@ -56,19 +62,18 @@ def starting_sizes(columns: Floats, total: float) -> Floats:
 
 
 def over_region(region: Region, risk: Risk, cost: Floats, curvature: Floats) -> Programme:
-    """Rows: the risk's, the region's, the budget. Variables: the pieces, then the lift if any."""
+    """Rows: the risk's, the budget, the region's. Variables: the pieces, then the lift if any."""
     count, pieces, assets = len(risk.exposures), len(region.assets), region.assets
-    columns = np.zeros((pieces + risk.lift, count + len(region.rows) + 1))
-    columns[:pieces, :count] = risk.exposures.T[assets]
-    columns[:pieces, count:-1] = region.rows.T
-    columns[:pieces, -1] = 1
+    columns = region.columns(risk.exposures, spare=risk.lift)
     columns[pieces:, :count] = 1
-    sizes = np.minimum(starting_sizes(columns[:pieces], region.budget), region.widths / 2)
+    first = np.arange(pieces) if risk.favourites is None else risk.favourites
+    sizes = starting_sizes(columns[:pieces], region.budget * pieces / len(first))
+    sizes = np.minimum(sizes, region.widths / 2)
 
     def with_lift(values: Floats, lift: float) -> Floats:
         return np.append(values, lift) if risk.lift else values
 
-    slacks = [(np.arange(count, count + len(region.rows)), 1.0, 0.0)]
+    slacks = [(count + 1 + np.arange(len(region.rows)), 1.0, 0.0)]
     if risk.surplus:
         slacks.append((np.arange(count), -1.0, 0.0))
     if risk.shortfall_cost is not None:
@@ -76,12 +81,13 @@ def over_region(region: Region, risk: Risk, cost: Floats, curvature: Floats) -> 
     levels = risk.level - risk.exposures @ region.limits.lower
     return Programme(
         columns=columns,
-        levels=np.concatenate([levels, region.room, [region.budget]]),
+        levels=region.levels(levels),
         soft=(np.arange(columns.shape[1]) < count * risk.soft).astype(float),
         cost=with_lift(cost[assets] + curvature[assets] * region.starts, 1.0),
         curvature=with_lift(curvature[assets], 0.0),
         upper=with_lift(region.widths, 1e6) if region.capped else None,
         sizes=with_lift(sizes, 1.0),
+        first=np.append(first, pieces) if risk.lift else first,
         slack_rows=np.concatenate([rows for rows, _, _ in slacks]),
         slack_signs=np.concatenate([np.full(len(rows), sign) for rows, sign, _ in slacks]),
         slack_cost=np.concatenate([np.full(len(rows), price) for rows, _, price in slacks]),
@@ -94,15 +100,16 @@ def mixes(
     """Allowed mixes that may be optimal, with prices of the risk's rows and of the region's."""
     from portfolio.solvers.kernels.interior import candidates  # SciPy is slow to import
 
-    if region.budget < DUST or not len(region.assets):
-        return  # the lower bounds are the only mix, so there is no interior
-    nothing, count = np.zeros(len(region.limits.lower)), len(risk.exposures)
+    rows, assets = risk.exposures.shape
+    if not region.roomy or rows > max(_FEW_ROWS, 3 * assets):
+        return
+    nothing = np.zeros(assets)
     programme = over_region(
         region, risk, nothing if cost is None else cost, nothing if curvature is None else curvature
     )
     for variables, prices in candidates(programme):
         if region.contains(mix := region.mix(variables[: len(region.assets)])):
-            yield mix, prices[:count], -prices[count:-1]
+            yield mix, prices[:rows], -prices[rows + 1 :]
 
 
 def in_cone(rows: Floats, curvature: Floats) -> Iterator[Floats]:
@@ -119,6 +126,7 @@ def in_cone(rows: Floats, curvature: Floats) -> Iterator[Floats]:
         curvature=curvature,
         upper=None,
         sizes=starting_sizes(columns, 3.0),
+        first=np.arange(len(columns)),
         slack_rows=none.astype(np.intp),
         slack_signs=none,
         slack_cost=none,

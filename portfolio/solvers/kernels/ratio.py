@@ -110,9 +110,9 @@ def _best_long_only(moments: Moments) -> Floats | None:
 
 def _multiples(moments: Moments) -> Iterator[Floats]:
     covariance = moments.covariance
-    if suits_newton(covariance):
-        if (multiple := DualNewton(covariance).minimise(moments.mean)) is not None:
-            yield multiple
+    multiple = DualNewton(covariance).minimise(moments.mean) if suits_newton(covariance) else None
+    if multiple is not None:
+        yield multiple
     # Non-negative least squares:  min y'Vy + (1 - μ'y)².
     unit = typical_volatility(covariance)
     rows = np.vstack([covariance.factors, moments.mean]) / unit

@@ -5,16 +5,15 @@ or two under a turnover limit: what it already holds, and what it would buy.
 """
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from portfolio.arrays import Floats, Integers
-from portfolio.limits import Limits
+from portfolio.limits import DUST, Limits
 
 GAP = 1e-7
 """The relative distance from the optimum that a kernel must prove."""
-
-_FEASIBILITY = 1e-10
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,18 +68,41 @@ class Region:
         room = np.concatenate([self.room, ceilings - rows @ self.limits.lower])
         return replace(self, rows=np.vstack([self.rows, rows[:, self.assets]]), room=room)
 
-    @property
+    @cached_property
     def capped(self) -> bool:
         """Whether a width can bind before the budget does."""
         return bool((self.widths < self.budget).any())
 
+    @property
+    def roomy(self) -> bool:
+        """False if the lower bounds are the only mix, which leaves a method nothing to move."""
+        return self.budget > DUST and len(self.assets) > 0
+
+    def columns(self, exposures: Floats, spare: int = 0) -> Floats:
+        """Each piece's entries in the rows of `exposures`, the budget, and the region's rows.
+
+        Zeros follow for `spare` more variables.
+        """
+        count, pieces = len(exposures), len(self.assets)
+        whole = np.array_equal(self.assets, np.arange(exposures.shape[1]))
+        columns = np.empty((pieces + spare, count + 1 + len(self.rows)))
+        columns[:pieces, :count] = exposures.T if whole else exposures.T[self.assets]
+        columns[:pieces, count] = 1
+        columns[:pieces, count + 1 :] = self.rows.T
+        columns[pieces:] = 0
+        return columns
+
+    def levels(self, exposures: Floats) -> Floats:
+        """The right-hand sides that go with `columns`."""
+        return np.concatenate([exposures, [self.budget], self.room])
+
     def mix(self, pieces: Floats) -> Floats:
         return self.limits.lower + np.bincount(self.assets, pieces, len(self.limits.lower))
 
-    def contains(self, mix: Floats) -> bool:
-        if self.floor and not self.floor[0] @ mix >= self.floor[1] - _FEASIBILITY:
+    def contains(self, mix: Floats, tolerance: float = 1e-10) -> bool:
+        if self.floor and not self.floor[0] @ mix >= self.floor[1] - tolerance:
             return False
-        return self.limits.violation(mix) <= _FEASIBILITY
+        return self.limits.violation(mix) <= tolerance
 
     def cheapest(self, costs: Floats) -> Floats:
         """The pieces of least cost if the rows are ignored: fill the cheapest first."""

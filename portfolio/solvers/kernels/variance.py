@@ -1,7 +1,7 @@
 """Points of the efficient frontier:  min x'Vx/2 - t μ'x  over a region, for an appetite t >= 0.
 
-Newton's method takes a shrunk covariance with bounds and a target. The interior-point method
-takes the rest, and whatever Newton's method fails to certify.
+Newton's method takes a shrunk covariance. The interior-point method takes a singular one,
+and whatever Newton's method fails to certify.
 """
 
 from collections.abc import Iterator
@@ -49,30 +49,22 @@ class Frontier:
         return typical_volatility(self.covariance)
 
     def _by_newton(self, reward: Floats) -> Guesses:
-        region = self.region
-        if not region.limits.only_bounds or not suits_newton(self.covariance):
+        region, covariance = self.region, self.covariance
+        if not region.roomy or not suits_newton(covariance):
             return
-        if region.limits.free and not reward.any():
+        if region.limits.free and not region.floor and not reward.any():
             # The budget only sets the scale, so it needs no row.
-            mix = DualNewton(self.covariance).minimise(np.ones(len(reward)))
-            mix = None if mix is None else mix / mix.sum()
-        else:
-            mix = self._budgeted.minimise(reward)
-        if mix is not None and region.contains(mix):
-            yield mix, np.zeros(len(region.room))
-        elif region.floor:
-            means, target = region.floor
-            newton = self._newton(np.vstack([np.ones(len(means)), -means]), np.array([1, -target]))
-            if (mix := newton.minimise(reward)) is not None and region.contains(mix):
-                yield mix, newton.prices[-1:]
+            if (multiple := DualNewton(covariance).minimise(np.ones(len(reward)))) is not None:
+                yield multiple / multiple.sum(), np.empty(0)
+            return
+        rewards = reward[region.assets] - covariance.diagonal[region.assets] * region.starts
+        pieces = self._newton.minimise(rewards)
+        if pieces is not None and region.contains(mix := region.mix(pieces)):
+            yield mix, self._newton.row_prices
 
     @cached_property
-    def _budgeted(self) -> DualNewton:
-        return self._newton(np.ones((1, len(self.covariance.diagonal))), np.ones(1))
-
-    def _newton(self, rows: Floats, levels: Floats) -> DualNewton:
-        limits = self.region.limits
-        return DualNewton(self.covariance, limits.lower, limits.upper, (rows, levels))
+    def _newton(self) -> DualNewton:
+        return DualNewton(self.covariance, self.region)
 
     def _by_interior_point(self, reward: Floats) -> Guesses:
         unit = self.unit / 3  # about the volatility of a diversified mix

@@ -1,0 +1,148 @@
+"""The mix whose worst loss is least when some observations are excused, in HiGHS.
+
+`fit` is given the excused set. A search changes that set a little at a time, so each simplex run
+starts from the last basis, and a piece enters only once its reduced cost asks for it. `prove`
+leaves the choice of the set to branch and bound.
+"""
+
+import time
+from dataclasses import dataclass
+from typing import Any
+
+import highspy
+import numpy as np
+
+from portfolio.arrays import Floats, Integers, Mask
+from portfolio.solvers.kernels.region import Region
+
+TOLERANCE = 1e-9
+
+_ENTERING = 20
+_SIMPLEX = {
+    "output_flag": False,
+    "presolve": "off",
+    "threads": 1,
+    "primal_feasibility_tolerance": TOLERANCE,
+    "dual_feasibility_tolerance": TOLERANCE,
+}
+# Given a good start, HiGHS's own heuristics and strong branching cost several times what they save.
+_BRANCH_AND_BOUND = {
+    "mip_rel_gap": 0.0,
+    "mip_abs_gap": 1e-8,
+    "mip_feasibility_tolerance": 1e-8,
+    "mip_pscost_minreliable": 0,
+    "mip_allow_cut_separation_at_nodes": False,
+    "mip_heuristic_effort": 0.0,
+    "mip_heuristic_run_feasibility_jump": False,
+    "mip_heuristic_run_rins": False,
+    "mip_heuristic_run_rens": False,
+    "mip_heuristic_run_root_reduced_cost": False,
+}
+
+
+class Stopped(Exception):
+    """Time is up, or HiGHS could not solve a programme."""
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    excused: Mask
+    level: float
+    """The worst loss among the other observations."""
+    mix: Floats
+    prices: Floats
+    """How much each observation holds the level up."""
+
+
+class WorstLoss:
+    """Variables: the level, then pieces. Rows: the observations, the budget, the region's."""
+
+    def __init__(self, returns: Floats, region: Region, start: Floats, deadline: float) -> None:
+        self.deadline = deadline
+        self._region, self._count = region, len(returns)
+        self._columns = region.columns(returns)
+        self._floors = -returns @ region.limits.lower
+        self._excused = np.zeros(self._count, dtype=bool)
+        self._entered = np.empty(0, dtype=np.intp)
+        # HiGHS keeps the thread count of its first run, and refuses any other until this is called.
+        highspy.Highs.resetGlobalScheduler(True)
+        self._highs = highspy.Highs()
+        self._set(_SIMPLEX)
+        lower = np.concatenate([self._floors, [region.budget], np.full(len(region.room), -np.inf)])
+        upper = region.levels(np.full(self._count, np.inf))
+        self._highs.addRows(len(lower), lower, upper, 0, [], [], [])
+        observations = np.arange(self._count)
+        self._highs.addCol(1, -np.inf, np.inf, self._count, observations, np.ones(self._count))
+        self._enter(np.flatnonzero(start[region.assets] > region.starts))
+
+    def fit(self, excused: Mask) -> Fit:
+        self._excuse(excused)
+        while self._run() == highspy.HighsModelStatus.kOptimal:
+            solution = self._highs.getSolution()
+            prices = np.array(solution.row_dual)
+            gains = self._columns @ prices
+            gains[self._entered] = 0
+            if not (gains > TOLERANCE).any():
+                values = solution.col_value
+                return Fit(excused, values[0], self._mix(values), prices[: self._count])
+            best = np.argsort(-gains, kind="stable")[:_ENTERING]
+            self._enter(best[gains[best] > TOLERANCE])
+        raise Stopped
+
+    def prove(self, start: Fit, overshoots: Floats, least: float) -> tuple[Floats, float]:
+        """The best mix found and a lower bound on its level, with as many excused as `start` has.
+
+        `overshoots` bound how far each loss can exceed the level. No `fit` may follow.
+        """
+        highs, region = self._highs, self._region
+        self._excuse(np.zeros(self._count, dtype=bool))
+        self._enter(np.setdiff1d(np.arange(len(self._columns)), self._entered))
+        highs.changeColBounds(0, least, start.level + 100 * TOLERANCE)
+        highs.addRow(-np.inf, start.excused.sum(), 0, [], [])
+        open_rows = np.flatnonzero(overshoots > 0)
+        for row in open_rows.tolist():
+            highs.addCol(0, 0, 1, 2, [row, highs.getNumRow() - 1], [overshoots[row], 1])
+            highs.changeColIntegrality(highs.getNumCol() - 1, highspy.HighsVarType.kInteger)
+        pieces = (start.mix[region.assets] - region.starts).clip(0, region.widths)
+        known = np.concatenate([[start.level], pieces[self._entered], start.excused[open_rows]])
+        highs.setSolution(len(known), np.arange(len(known), dtype=np.int32), known)
+        self._set(_BRANCH_AND_BOUND)
+        status, info = self._run(), highs.getInfo()
+        finished = status == highspy.HighsModelStatus.kOptimal
+        if not len(open_rows) and finished:
+            return self._mix(highs.getSolution().col_value), info.objective_function_value
+        if not len(open_rows) or not (finished or status == highspy.HighsModelStatus.kTimeLimit):
+            raise Stopped
+        solution = highs.getSolution()
+        mix = self._mix(solution.col_value) if solution.value_valid else start.mix
+        return mix, max(least, info.mip_dual_bound)
+
+    def _set(self, options: dict[str, Any]) -> None:
+        for name, value in options.items():
+            self._highs.setOptionValue(name, value)
+
+    def _enter(self, pieces: Integers) -> None:
+        block, zeros = self._columns[pieces], np.zeros(len(pieces))
+        owners, rows = block.nonzero()
+        entries = len(rows), owners.searchsorted(np.arange(len(pieces))), rows, block[owners, rows]
+        self._highs.addCols(len(pieces), zeros, zeros, self._region.widths[pieces], *entries)
+        self._entered = np.concatenate([self._entered, pieces])
+
+    def _excuse(self, excused: Mask) -> None:
+        for row in np.flatnonzero(excused != self._excused).tolist():
+            self._highs.changeRowBounds(row, -np.inf if excused[row] else self._floors[row], np.inf)
+        self._excused = excused
+
+    def _run(self) -> Any:
+        if (left := self.deadline - time.monotonic()) <= 0:
+            raise Stopped
+        # Simplex counts its limit from the first run, and branch and bound from its own start.
+        spent = 0 if self._highs.getNumCol() > 1 + len(self._entered) else self._highs.getRunTime()
+        self._set({"time_limit": spent + left})
+        self._highs.run()
+        return self._highs.getModelStatus()
+
+    def _mix(self, values: list[float]) -> Floats:
+        pieces = np.zeros(len(self._columns))
+        pieces[self._entered] = values[1 : 1 + len(self._entered)]
+        return self._region.mix(pieces.clip(0, self._region.widths))

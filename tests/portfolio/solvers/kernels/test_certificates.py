@@ -1,0 +1,69 @@
+"""A kernel whose method goes wrong must notice and hand over."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from portfolio.models.mixes import Mixes
+from portfolio.solvers.exact import solve_exactly
+from portfolio.solvers.kernels import interior
+from portfolio.solvers.kernels.newton import DualNewton
+from portfolio.solvers.kernels.ratio import highest_mean
+from portfolio.solvers.kernels.region import Region
+from tests.portfolio.solvers.kernels.cases import (
+    LIMITS,
+    MODELS,
+    HandedOver,
+    assert_matches_formulation,
+    random_limits,
+    random_problem,
+    without_cvxpy,
+)
+
+
+@given(st.integers(0, 10**6), st.sampled_from(LIMITS), st.integers(2, 30))
+def test_any_prices_give_a_valid_bound(seed, kind, assets):
+    random = np.random.default_rng(seed)
+    limits, slope = random_limits(random, kind, assets), random.normal(size=assets)
+    region, least = Region.of(limits), slope @ Mixes().highest_mean(-slope, limits)
+    assert region.lowest(slope, random.normal(size=len(region.room))) <= least + 1e-9
+    assert slope @ highest_mean(-slope, limits) == pytest.approx(least, abs=1e-8)
+
+
+@pytest.fixture
+def misled(monkeypatch):
+    """Both methods solve a slightly wrong problem, so their answers are allowed but not best."""
+    minimise, candidates = DualNewton.minimise, interior.candidates
+
+    def tilted(values, size):
+        return values + 0.05 * size * np.cos(np.arange(len(values)))
+
+    def wrong_newton(self, reward):
+        return minimise(self, tilted(reward, max(np.abs(reward).max(), 1e-4)))
+
+    def wrong_interior(programme):
+        return candidates(replace(programme, cost=tilted(programme.cost, 1)))
+
+    monkeypatch.setattr(DualNewton, "minimise", wrong_newton)
+    monkeypatch.setattr(interior, "candidates", wrong_interior)
+
+
+@pytest.mark.usefixtures("misled")
+@pytest.mark.parametrize("kind", ["none", "cap", "all"])
+@pytest.mark.parametrize("model", MODELS)
+def test_a_wrong_answer_is_handed_over(model, kind):
+    problem = random_problem(2, MODELS[model], kind, 40, 60)
+    with without_cvxpy(), pytest.raises(HandedOver):
+        solve_exactly(problem)
+    assert_matches_formulation(problem)
+
+
+@pytest.mark.parametrize("model", MODELS)
+def test_limits_that_nothing_meets_are_left_to_the_formulation(model):
+    problem = random_problem(0, MODELS[model], "turnover", 30, 20)
+    limits = replace(problem.limits, turnover=replace(problem.limits.turnover, total=0.01))
+    with without_cvxpy(), pytest.raises(HandedOver):
+        solve_exactly(replace(problem, limits=limits))
