@@ -35,12 +35,12 @@ def solve(
     labels = stated.index if isinstance(stated, pd.Series) else getattr(returns, "columns", None)
     if labels is None or solution.weights.empty:
         return solution
-    names, symbols = list(map(str, labels.tolist())), case.market.symbols
-    weights = solution.weights.to_numpy()
+    names, symbols = case.columns, case.market.symbols
+    weights = solution.weights.to_numpy(copy=True)
     if tuple(names) != symbols:
         by_symbol = dict(zip(symbols, weights.tolist(), strict=True))
         weights = np.array([by_symbol.get(name, 0.0) for name in names])
-    labelled = pd.Series(weights, index=labels)
+    labelled = pd.Series(weights, index=labels, copy=False)
     if benchmark is not None and not isinstance(benchmark, pd.Series):
         labelled = labelled.drop(labels[names.index(str(benchmark))])
     return replace(solution, weights=labelled)

@@ -1,7 +1,7 @@
 """One optimisation outside a backtest, with what its user is told besides the weights."""
 
 import logging
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -28,6 +28,8 @@ class Case:
     seed: int | None = None
     context: Mapping[str, Any] = field(default_factory=dict)
     """Figures about the input, such as the assets that were left out."""
+    columns: Sequence[str] = ()
+    """The input's symbols, in its own order."""
 
     def __post_init__(self) -> None:
         if self.recipe.chained and self.previous is None:

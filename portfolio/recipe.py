@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from functools import cache
 from typing import Any
 
 from pydantic import Field
@@ -107,7 +108,8 @@ class Recipe:
             log.warning("Warning: covariance has no effect, as %s uses none.", self.model.name)
 
 
-def _keys_of(parts: Iterable[type[Settings]]) -> frozenset[str]:
+@cache
+def _keys_of(parts: tuple[type[Settings], ...]) -> frozenset[str]:
     return frozenset(key for part in parts for key in part.model_fields)
 
 

@@ -54,11 +54,12 @@ def case_from_returns(
     if universe != names:
         position = {name: index for index, name in enumerate(names)}
         values = values[:, [position[symbol] for symbol in universe]]
-    kept, values, context = _screened(universe, np.ascontiguousarray(values), recipe, settings)
+    # One layout whatever the input's, so that rounding is the same. This one is pandas' own.
+    kept, values, context = _screened(universe, np.asfortranarray(values), recipe, settings)
     if reference is None and recipe.model.benchmark_use == "optional":
         reference, context["note"] = np.zeros(len(values)), _against_zero(recipe)
     market = Market(tuple(kept), values, reference, estimators=recipe.estimators)
-    return Case(market, recipe, checked_previous(previous), context=context)
+    return Case(market, recipe, checked_previous(previous), context=context, columns=names)
 
 
 def case_from_moments(
@@ -86,7 +87,7 @@ def case_from_moments(
     elif recipe.model.benchmark_use == "optional":
         active, context = moments, {"note": _against_zero(recipe)}
     market = StatedMarket(tuple(universe), given=moments, active=active)
-    return Case(market, recipe, checked_previous(previous), context=context)
+    return Case(market, recipe, checked_previous(previous), context=context, columns=given.symbols)
 
 
 def _less(assets: Moments, benchmark: Moments) -> Moments:
@@ -144,7 +145,9 @@ def _screened(
 def _table(returns: pd.DataFrame) -> tuple[list[str], Floats]:
     if not isinstance(returns, pd.DataFrame) or returns.columns.nlevels > 1:
         raise InputError("Pass returns as a DataFrame with one column an asset.")
-    names = list(map(str, returns.columns.tolist()))
+    names = returns.columns.tolist()
+    if not isinstance(returns.columns.dtype, pd.StringDtype) or returns.columns.hasnans:
+        names = list(map(str, names))
     if len(set(names)) < len(names):
         repeated = next(name for name in names if names.count(name) > 1)
         raise InputError(f"The symbol {repeated!r} appears twice in the returns. Keep one.")

@@ -124,6 +124,9 @@ def _solvers(request: Request) -> list[Table]:
             "Taking assets in the stored order. The paper takes the largest: "
             "list them so in --set symbols_file=FILE."
         )
+    suspects = panel.provenance.findings["kind"].isin(("spike", "jump")).any()
+    if suspects and "suspect_prices" not in settings:
+        log.warning("Warning: Some prices look false. Try --set suspect_prices=drop.")
     sizes = list(dict.fromkeys(comparison.assets))
     return solver_tables(
         panel, strategy.plan, sizes, comparison.runs, comparison.periods, request.progress

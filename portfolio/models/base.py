@@ -84,10 +84,13 @@ class Model(Settings):
 
     def mean_and_volatility(self, market: Market, weights: Floats) -> tuple[float, float]:
         """Of the portfolio's return, from the estimates that the model itself uses."""
-        mean = float(asset_means(market) @ weights)
         if market.given or (self.uses_covariance and self.benchmark_use == "none"):
-            return mean, market.moments.covariance.variance(weights) ** 0.5
-        return mean, float((market.history @ weights).std(ddof=1))
+            moments = market.moments
+            return float(moments.mean @ weights), moments.covariance.variance(weights) ** 0.5
+        returns = market.history @ weights
+        plain = market.estimators.mean == "sample"
+        mean = returns.mean() if plain else asset_means(market) @ weights
+        return float(mean), float(returns.std(ddof=1))
 
     def promise(self, market: Market, weights: Floats) -> Promise | None:
         return None

@@ -37,11 +37,16 @@ class Var(TailModel):
         start = Cvar(confidence=self.confidence, target=self.target).formulation(problem).weights
         found, bound = self._search(problem, start, deadline)
         best = min(found, start, key=lambda mix: self.objective(problem.market, mix))
-        value = self.objective(problem.market, best)
-        if value - bound <= _PROVED * typical_size(problem.market.history):
-            return Answer(best)
+        return self.judged(problem.market, best, bound)
+
+    def judged(self, market: Market, mix: Floats, bound: float) -> Answer:
+        """The best mix that a search found, given the lower bound that it proved."""
+        value = self.objective(market, mix)
+        figures = {"bound": float(min(bound, value))}
+        if value - bound <= _PROVED * typical_size(market.history):
+            return Answer(mix, figures=figures)
         reason = "The search stopped before it proved the optimum. Raise time_limit."
-        return Answer(best, "feasible", reason, relative_gap(value, bound))
+        return Answer(mix, "feasible", reason, relative_gap(value, bound), figures)
 
     def _search(self, problem: Problem, start: Floats, deadline: float) -> tuple[Floats, float]:
         """The best mix found by the deadline, and a lower bound on the value at risk."""

@@ -3,10 +3,11 @@
 A chromosome is a mix. The population is one array, and each generation is a few array operations.
 """
 
+from numbers import Integral
 from typing import Literal, Self
 
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from portfolio.arrays import Floats, Integers, Mask
 from portfolio.estimation.moments import Moments
@@ -110,13 +111,20 @@ class HessianGa(Ga):
         1, description="copies of hessian's mix in the first population: a count, or all"
     )
 
+    @field_validator("seeded", mode="before")
+    @classmethod
+    def _count_or_all(cls, value: object) -> object:
+        if value != "all" and not (isinstance(value, Integral) and int(value) >= 0):
+            raise ValueError(f"seeded must be all, or from 0 to the population, not {value!r}.")
+        return value
+
     @property
     def copies(self) -> int:
         return self.population if self.seeded == "all" else self.seeded
 
     @model_validator(mode="after")
     def _copies_fit(self) -> Self:
-        if not 0 <= self.copies <= self.population:
+        if self.copies > self.population:
             raise ValueError(f"seeded must be all, or from 0 to the population, {self.population}.")
         return self
 
@@ -136,7 +144,7 @@ class DynamicGa(Ga):
     generations: int = Field(100, ge=1, description="in each short GA")
     rounds: int = Field(5, ge=1, description="of two short GAs: one admits and one drops")
     admit_boundary: float = Field(0.8, ge=0, le=1, description="quantile of candidates' weights")
-    drop_boundary: float = Field(0.1, ge=0, lt=1, description="quantile of holdings' weights")
+    drop_boundary: float = Field(0.1, ge=0, lt=1, description="share of the mean holding")
 
     def search(self, problem: Problem, random: np.random.Generator) -> Floats:
         moments = problem.market.active_moments
@@ -144,7 +152,7 @@ class DynamicGa(Ga):
         for _ in range(self.rounds):
             held = (mix > 0) | self._admitted(moments, mix == 0, random)
             tuned = self.evolve(moments, held, random, self.generations, mix[None, :])
-            mix = np.where(tuned < np.quantile(tuned[held], self.drop_boundary), 0.0, tuned)
+            mix = np.where(tuned < self.drop_boundary * tuned[held].mean(), 0.0, tuned)
             mix /= mix.sum()
             best = max(best, mix, tuned, key=lambda candidate: ratio(moments, candidate))
         return best

@@ -1,5 +1,7 @@
 """Which solver runs which model."""
 
+from collections.abc import Collection
+
 from portfolio.models.registry import MODELS
 from portfolio.solvers.base import Solver
 from portfolio.solvers.exact import Exact
@@ -9,8 +11,8 @@ from portfolio.solvers.interior_point import InteriorPoint
 from portfolio.solvers.jade import Jade
 from portfolio.solvers.parametric import Parametric
 
-_MODELS_OF: dict[type[Solver], tuple[str, ...]] = {
-    Exact: tuple(MODELS),
+_MODELS_OF: dict[type[Solver], Collection[str]] = {
+    Exact: MODELS.keys(),
     Hessian: ("max-ir",),
     Ga: ("max-ir",),
     HessianGa: ("max-ir",),
