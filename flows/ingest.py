@@ -4,7 +4,7 @@ import datetime as dt
 from pathlib import Path
 from typing import Any
 
-from flows.orchestration import as_task, flow, publish_summary
+from flows.orchestration import as_task, flow, notes_in_run_log, publish_summary
 from flows.pipelines.ingest import ingest_sources
 from flows.pipelines.ingest_report import IngestReport
 from storage.sources.files import ReadOptions
@@ -24,16 +24,11 @@ def ingest_flow(
 
     The run fails if any file or symbol does, once the rest is stored.
     """
-    report = ingest_sources(
-        db,
-        paths or (),
-        yahoo or (),
-        start,
-        ReadOptions(**options or {}),
-        replace=replace,
-        dry_run=dry_run,
-        step=as_task,
-    )
+    how = {"replace": replace, "dry_run": dry_run, "step": as_task}
+    with notes_in_run_log():
+        report = ingest_sources(
+            db, paths or (), yahoo or (), start, ReadOptions(**options or {}), **how
+        )
     publish_summary("ingest-summary", [_summary(report)], "What the ingest stored.")
     report.raise_for_failures()
     return report

@@ -97,6 +97,11 @@ def log_file(database: Path) -> Path:
     return Path(f"{database}.wal")
 
 
+def is_file_fault(error: Exception) -> bool:
+    """Whether the disk or the file failed, and not the statement."""
+    return isinstance(error, _DISK_ERRORS) or str(error).startswith("Corrupt database")
+
+
 def first_line(error: BaseException) -> str:
     return str(error).strip().partition("\n")[0]
 
@@ -228,7 +233,10 @@ def _lock_timeout() -> float:
 def _explained(file: Path) -> Iterator[None]:
     try:
         yield
-    except _DISK_ERRORS as error:
+    except duckdb.Error as error:
+        if not is_file_fault(error):
+            raise
         raise PortfolioError(
-            f"Cannot use the store {file}; is the disk full or failing? {first_line(error)}"
+            f"Cannot use the store {file}; is the disk full or the file damaged? "
+            + first_line(error)
         ) from error

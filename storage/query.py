@@ -9,7 +9,7 @@ import duckdb
 from duckdb import DuckDBPyConnection, StatementType
 
 from portfolio.errors import InputError, PortfolioError
-from storage.database import reading
+from storage.database import is_file_fault, reading
 
 # A read-only connection can still write files, and without external access it can still COPY
 # over the store's own file. Only disabling the file system stops that.
@@ -48,9 +48,9 @@ def run_query(path: str | Path, query: str) -> QueryResult:
             raise InputError(_READ_ONLY) from error
         except duckdb.OutOfMemoryException as error:
             raise PortfolioError("The query ran out of memory. Ask for fewer rows.") from error
-        except (duckdb.IOException, duckdb.FatalException):
-            raise  # the file's fault, which `reading` explains
         except (duckdb.Error, OverflowError) as error:
+            if is_file_fault(error):
+                raise  # `reading` explains it
             raise InputError(" ".join(str(error).partition("\n\nLINE")[0].split())) from error
 
 

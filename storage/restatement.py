@@ -43,14 +43,10 @@ class Merged:
     outcome: Outcome
 
 
-def merge(
-    stored: History, incoming: History, superseded: History = EMPTY, *, from_returns: bool = False
-) -> Merged:
-    """Join two clean histories. An older source never brings a `superseded` price back."""
+def merge(stored: History, incoming: History, *, from_returns: bool = False) -> Merged:
+    """Join two clean histories, of which the incoming one is not empty."""
     if not len(stored):
         return Merged(incoming, Outcome.NEW)
-    if not len(incoming):
-        return Merged(stored, Outcome.AGREED)
     places, shared = _positions(incoming.days, stored)
     if not shared.any():
         return _join_apart(stored, incoming, from_returns)
@@ -59,16 +55,21 @@ def merge(
         incoming = incoming.scaled(stored.adjusted[places[first]] / incoming.adjusted[first])
     if _repeats_quotes(incoming, stored.close[places], shared):
         history = _extend(stored, incoming)
-    elif incoming.days[-1] >= stored.days[-1] and len(incoming) > 1:
+    elif leads(incoming, stored):
         history = _extend(_without_wobble(incoming, stored), stored)
     else:
-        corrections = _corrections(incoming, stored, superseded)
+        corrections = _corrections(incoming, stored)
         corrected = in_date_order(corrections, stored[~np.isin(stored.days, corrections.days)])
         history = _extend(corrected, incoming)
     if len(missing_from(history, stored)):
         return Merged(history, Outcome.RESTATED)
     overruled = len(missing_from(history, incoming)) > 0
     return Merged(history, Outcome.OVERRULED if overruled else Outcome.AGREED)
+
+
+def leads(incoming: History, stored: History) -> bool:
+    """A single day has no basis of its own, so it never does."""
+    return len(incoming) > 1 and incoming.days[-1] >= stored.days[-1]
 
 
 def missing_from(history: History, rows: History) -> History:
@@ -82,7 +83,8 @@ def _held(history: History, rows: History) -> Mask:
     places, shared = _positions(rows.days, history)
     has_one_price = np.isnan(rows.close) | (rows.close == rows.adjusted)
     same_quote = has_one_price | _same(rows.close, history.close[places])
-    return shared & same_quote & _same(rows.adjusted, history.adjusted[places])
+    held: Mask = shared & same_quote & _same(rows.adjusted, history.adjusted[places])
+    return held
 
 
 def _repeats_quotes(incoming: History, stored_quotes: Floats, shared: Mask) -> bool:
@@ -111,20 +113,16 @@ def _without_wobble(incoming: History, stored: History) -> History:
     )
 
 
-def _corrections(incoming: History, stored: History, superseded: History) -> History:
+def _corrections(incoming: History, stored: History) -> History:
     """The rows that correct single prices: a lone day, or part of an excerpt that else agrees."""
     if len(incoming) == 1:
-        rows = missing_from(stored, incoming)
-    else:
-        shared = incoming[_positions(incoming.days, stored)[1]]
-        agrees = _held(stored, shared)
-        if agrees.mean() < 0.5 or incoming.days[0] <= stored.days[0]:
-            return EMPTY
-        first, last = np.flatnonzero(agrees)[[0, -1]]
-        rows = missing_from(stored, shared[first:last])
-    seen = set(zip(superseded.days.tolist(), superseded.adjusted.tolist(), strict=True))
-    pairs = zip(rows.days.tolist(), rows.adjusted.tolist(), strict=True)
-    return rows[np.array([pair not in seen for pair in pairs], dtype=bool)]
+        return missing_from(stored, incoming)
+    shared = incoming[_positions(incoming.days, stored)[1]]
+    agrees = _held(stored, shared)
+    if agrees.mean() < 0.5 or incoming.days[0] <= stored.days[0]:
+        return EMPTY
+    first, last = np.flatnonzero(agrees)[[0, -1]]
+    return missing_from(stored, shared[first:last])
 
 
 def _extend(leader: History, other: History) -> History:
@@ -170,14 +168,11 @@ def _join_apart(stored: History, incoming: History, from_returns: bool) -> Merge
     if from_returns:
         raise CannotJoin("its returns do not connect with the earlier ones")
     earlier, later = sorted((stored, incoming), key=lambda history: int(history.days[-1]))
-    factor = _later_adjustments(earlier, later)
-    history = in_date_order(earlier.scaled(factor), later)
-    # A single day has no basis of its own. A break there is a finding, as within one file.
+    history = in_date_order(earlier.scaled(_later_adjustments(earlier, later)), later)
+    # A break before a single new day is a finding, as it would be within one file.
     if len(incoming) > 1:
         _refuse_a_break(history, np.isin(history.days, incoming.days))
-    if factor == 1:
-        return Merged(history, Outcome.UNCHECKED)
-    return Merged(history, Outcome.RESTATED if earlier is stored else Outcome.OVERRULED)
+    return Merged(history, Outcome.UNCHECKED)
 
 
 def _later_adjustments(earlier: History, later: History) -> float:
@@ -186,7 +181,8 @@ def _later_adjustments(earlier: History, later: History) -> float:
     On one basis, dividends only ever raise adjusted/quoted as time goes on. A fall across the
     join is therefore a change of basis, unless the quotes break there, as in a reverse split.
     """
-    if earlier.days[-1] > later.days[0]:
+    # A source with one price a day may call an adjusted price its close.
+    if earlier.days[-1] > later.days[0] or np.array_equal(earlier.close, earlier.adjusted):
         return 1.0
     quoted_move = later.close[0] / earlier.close[-1]
     factor = later.adjusted[0] / earlier.adjusted[-1] / quoted_move

@@ -8,7 +8,7 @@ import pandas as pd
 
 from storage.detection import Finding, detect, unpriced
 from storage.history import EMPTY, History, by_symbol, in_date_order
-from storage.restatement import CannotJoin, Outcome, merge, missing_from
+from storage.restatement import CannotJoin, Outcome, leads, merge, missing_from
 from storage.sources.batch import PriceBatch
 
 UNUSABLE = ("non_positive", "duplicate")
@@ -104,17 +104,7 @@ def _new_rows(rows: History, known: History) -> History:
 
 
 def revise(stored: Series, sources: Sequence[Series], *, start_afresh: bool) -> Revision:
-    """Join the sources with each other, newest first, and then with what is stored."""
-    ordered = sorted(sources, key=lambda source: source.history.days[-1:].tolist(), reverse=True)
-    incoming, outcomes = ordered[0], set()
-    for source in ordered[1:]:
-        incoming, outcome = _join(incoming, source)
-        outcomes.add(Outcome.OVERRULED if outcome is Outcome.RESTATED else outcome)
-    if start_afresh and len(incoming.history):
-        after = incoming
-    else:
-        after, outcome = _join(stored, incoming)
-        outcomes.add(outcome)
+    after, outcomes = _join_all(stored, sources, start_afresh)
     old, new = stored.history, after.history
     superseded = missing_from(new, old)
     if len(superseded):
@@ -137,14 +127,42 @@ def revise(stored: Series, sources: Sequence[Series], *, start_afresh: bool) -> 
     )
 
 
+def _join_all(
+    stored: Series, sources: Sequence[Series], start_afresh: bool
+) -> tuple[Series, set[Outcome]]:
+    """Join the sources with each other, newest first, and then with what is stored."""
+    incoming, *older = sorted(
+        sources, key=lambda each: each.history.days[-1:].tolist(), reverse=True
+    )
+    outcomes: set[Outcome] = set()
+    for source in older:
+        incoming, outcome = _join(incoming, source)
+        outcomes.add(Outcome.OVERRULED if outcome is Outcome.RESTATED else outcome)
+    if start_afresh and len(incoming.history):
+        return incoming, outcomes
+    if _overruled_before(stored, sources, incoming.history):
+        return stored, outcomes | {Outcome.OVERRULED}
+    after, outcome = _join(stored, incoming)
+    return after, outcomes | {outcome}
+
+
+def _overruled_before(stored: Series, sources: Sequence[Series], incoming: History) -> bool:
+    """Whether older sources offer only superseded prices, which must not come back."""
+    history = stored.history
+    if not (len(history) and len(incoming)) or leads(incoming, history):
+        return False
+    if incoming.days[0] < history.days[0] or incoming.days[-1] > history.days[-1]:
+        return False
+    differing = in_date_order(*(missing_from(history, source.history) for source in sources))
+    return len(differing) > 0 and not len(_new_rows(differing, stored.aside("superseded")))
+
+
 def _join(first: Series, second: Series) -> tuple[Series, Outcome]:
     if not len(second.history):
         return first if len(first.history) else second, Outcome.AGREED
     if len(first.history):
         _require_alike(first, second)
-    merged = merge(
-        first.history, second.history, first.aside("superseded"), from_returns=second.from_returns
-    )
+    merged = merge(first.history, second.history, from_returns=second.from_returns)
     joined = replace(second, history=merged.history, currency=second.currency or first.currency)
     return joined, merged.outcome
 

@@ -97,7 +97,7 @@ def _print_report(report: "IngestReport", db: Path) -> None:
     from flows.pipelines.ingest_report import counted, some_of
 
     for source in report.sources[:_SOURCES_SHOWN]:
-        column = f", from {source.price_column!r}" if source.price_column else ""
+        column = f"; price column: {source.price_column}" if source.price_column else ""
         say(
             f"{source.source}: {counted(len(source.symbols), 'symbol')} "
             f"({some_of(source.symbols)}), {counted(source.rows, 'row')}, "
@@ -108,7 +108,7 @@ def _print_report(report: "IngestReport", db: Path) -> None:
     if len(report.sources) > _SOURCES_SHOWN:
         say(f"And {len(report.sources) - _SOURCES_SHOWN:,} more, which --json lists.")
     for skipped in report.skipped:
-        note(skipped)
+        note(f"Skipped {skipped}")
     if report.stored.symbols:
         prices = counted(report.stored.added, "new price")
         symbols = counted(len(report.stored.symbols), "symbol")

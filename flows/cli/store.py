@@ -7,8 +7,9 @@ from typing import Annotated, Any, Literal
 import typer
 
 from flows.cli.options import DEFAULT_DB, Db, Json
-from flows.cli.output import jsonable, print_csv, print_json, print_table, say
+from flows.cli.output import print_csv, print_json, print_table, say
 from portfolio.errors import InputError
+from storage.encoding import jsonable
 
 commands = typer.Typer()
 

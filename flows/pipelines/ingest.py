@@ -21,13 +21,13 @@ from storage.database import empty_store, reading, writing
 from storage.history import read_histories
 from storage.ingestion import StoreSummary, store_batches
 from storage.sources.batch import PriceBatch
-from storage.sources.files import ReadOptions, find_price_files, read_prices
+from storage.sources.files import NotPrices, ReadOptions, find_price_files, read_prices
+from storage.sources.files.options import NO_OPTIONS
 
 log = logging.getLogger(__name__)
 
 Progress = Callable[[int, int], None]
 
-_DEFAULT_OPTIONS = ReadOptions()
 _HOW_TO_JOIN = "Use a source that overlaps the other, another symbol name, or --replace"
 
 
@@ -51,7 +51,7 @@ def ingest_sources(
             raise InputError("--start goes with --yahoo. A file is stored whole.")
         return ingest_files(paths, db, options, **how)
     for name, value in asdict(options).items():
-        if value != getattr(_DEFAULT_OPTIONS, name):
+        if value != getattr(NO_OPTIONS, name):
             raise InputError(f"--{name.replace('_', '-')} is for files, not for --yahoo.")
     return ingest_yahoo(yahoo, db, start, **how)
 
@@ -59,7 +59,7 @@ def ingest_sources(
 def ingest_files(
     paths: Sequence[str | Path],
     db: str | Path,
-    options: ReadOptions = _DEFAULT_OPTIONS,
+    options: ReadOptions = NO_OPTIONS,
     *,
     replace: bool = False,
     dry_run: bool = False,
@@ -79,13 +79,17 @@ def ingest_files(
             except (InputError, OSError) as error:
                 errors[file] = error
         if errors and not batches:
-            raise next(iter(errors.values()))
+            raise min(errors.values(), key=lambda error: isinstance(error, NotPrices))
 
     step(read_files)()
-    failures = [
-        Failure(str(file), "unreadable", str(error).removeprefix(str(file)).lstrip(":, "))
-        for file, error in errors.items()
-    ]
+    named = {Path(path).expanduser().resolve() for path in paths}
+    failures = []
+    for file, error in errors.items():
+        reason = str(error).removeprefix(str(file)).lstrip(":, ")
+        if isinstance(error, NotPrices) and file.resolve() not in named:
+            skipped.append(f"{file}: {reason}")
+        else:
+            failures.append(Failure(str(file), "unreadable", reason))
     return _store(batches, failures, skipped, Path(db), replace, dry_run, step)
 
 

@@ -77,7 +77,7 @@ class IngestReport:
         about_symbols = {
             f"restated; {counted(stored.superseded, 'stored price')} replaced or rescaled, and "
             "kept in set_aside_prices": stored.restated,
-            "a source differs from later or better adjusted prices, which stay; its further "
+            "a source differs from later or better adjusted prices, which stay; any further "
             "dates were rescaled to fit (--replace stores a source as it is)": stored.overruled,
             "joined to prices that share no date, so a change of adjustment basis cannot be "
             "ruled out; overlapping files avoid that": stored.unchecked,
