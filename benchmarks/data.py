@@ -1,0 +1,66 @@
+"""The prices that a benchmark runs on."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import pandas as pd
+
+from portfolio.backtest.plan import parse_date
+from portfolio.errors import InputError, unknown_name
+from storage.sources.files import read_prices
+from storage.sources.simulated import simulated_market
+
+WINDOW = 100
+PERIODS = 26
+
+_DAYS = (PERIODS + 1) * WINDOW + 1
+
+
+@dataclass(frozen=True, eq=False)
+class Data:
+    name: str
+    prices: pd.DataFrame
+    benchmark: "pd.Series[float]"
+    assets: int
+
+    @classmethod
+    def load(
+        cls, files: list[Path] | None, symbol: str | None, end: str | None, assets: int
+    ) -> "Data":
+        if not files:
+            return cls("Simulated market", *simulated_market(assets, _DAYS, churn=0), assets)
+        rows = pd.concat(read_prices(file).rows.astype({"symbol": str}) for file in files)
+        rows = rows[rows["adj_close"] > 0].drop_duplicates(["date", "symbol"])
+        prices = rows.pivot(index="date", columns="symbol", values="adj_close")
+        if symbol is None:
+            benchmark = (1 + prices.pct_change().mean(axis=1).fillna(0)).cumprod()
+        elif symbol in prices:
+            benchmark = prices.pop(symbol).dropna()
+        else:
+            raise unknown_name("benchmark", symbol, list(prices))
+        dates = benchmark.index.intersection(prices.dropna(how="all").index)
+        if end:
+            try:
+                dates = dates[dates <= pd.Timestamp(parse_date(end, "--end"))]
+            except ValueError as error:
+                raise InputError(str(error)) from None
+        name = ", ".join(file.name for file in files)
+        return cls(name, prices.loc[dates].ffill(limit=5), benchmark[dates], assets)
+
+    def history(self, days: int = _DAYS) -> "tuple[pd.DataFrame, pd.Series[float]]":
+        """The last prices of the first assets that have them all, and do not stand still."""
+        prices = self.prices.iloc[-days:].dropna(axis=1)
+        prices = prices.loc[:, prices.nunique() > 2].iloc[:, : self.assets]
+        if len(prices) <= WINDOW or prices.shape[1] < 20:
+            raise InputError(f"Give 20 assets with over {WINDOW} days of prices and no long gap.")
+        return prices, self.benchmark.iloc[-days:]
+
+    def window(self, assets: int | None = None) -> "tuple[pd.DataFrame, pd.Series[float]]":
+        prices, benchmark = self.history(WINDOW + 1)
+        return returns_of(prices.iloc[:, :assets], benchmark)
+
+
+def returns_of(
+    prices: pd.DataFrame, benchmark: "pd.Series[float]"
+) -> "tuple[pd.DataFrame, pd.Series[float]]":
+    return prices.pct_change().iloc[1:].copy(), benchmark.pct_change().iloc[1:]
