@@ -14,7 +14,7 @@ import pyarrow.compute as pc
 from portfolio.errors import InputError
 from storage.sources.files.dates import read_dates
 from storage.sources.files.decimal_mark import choose_mark
-from storage.sources.files.grid import TEXT, cell_at, extent
+from storage.sources.files.grid import TEXT, cell_at, end_to_end, extent
 from storage.sources.files.headings import is_remark, is_total, tidy
 from storage.sources.files.layout import Layout
 from storage.sources.files.numbers import Flags, Floats, Ints, NumberCells, is_number
@@ -62,12 +62,11 @@ class Body:
             self._find_labelled_rows()
         self._check_widths()
 
-    def text(self, position: int, rows: Ints) -> pa.Array:
+    def text(self, position: int, rows: Ints) -> pa.ChunkedArray:
         columns = self.columns
         if position not in columns.cells:
             columns = self.table.grid.read([position], self.table.start)
-        cells = columns.text(position)
-        return cells if len(rows) == len(cells) else cells.take(rows)
+        return _take(columns.text(position), rows)
 
     def cell(self, position: int, row: int) -> str:
         cell = self.columns.cells[position][int(row)].as_py()
@@ -78,13 +77,11 @@ class Body:
 
     def numbers(self, positions: list[int]) -> Numbers:
         """The data rows of these columns, read with one decimal mark."""
-        parts = [self._data_cells(at) for at in positions]
+        parts = [_take(self.columns.cells[at], self.rows[self._date_of[at]]) for at in positions]
         if all(part.type != TEXT for part in parts):
-            floats = [part.cast(pa.float64(), safe=False) for part in parts]
-            cells = NumberCells(pa.concat_arrays([c for part in floats for c in part.chunks]))
+            cells = NumberCells(*(part.cast(pa.float64(), safe=False) for part in parts))
         else:
-            texts = [part if part.type == TEXT else _typed_as_text(part) for part in parts]
-            cells = NumberCells(pa.concat_arrays([c for part in texts for c in part.chunks]))
+            cells = NumberCells(*(p if p.type == TEXT else _typed_as_text(p) for p in parts))
         mark = self.options.decimal or choose_mark(cells, self._mark_from_context)
         if mark == ",":
             self.notes.append("decimal commas")
@@ -99,14 +96,8 @@ class Body:
             f"{self.row_name(row)}, column {name}: {shown(cell)} {problem}. Correct or empty it."
         )
 
-    def _data_cells(self, position: int) -> pa.ChunkedArray:
-        cells, rows = self.columns.cells[position], self.rows[self._date_of[position]]
-        if rows[-1] - rows[0] + 1 == len(rows):
-            return cells[int(rows[0]) : int(rows[-1]) + 1]
-        return cells.take(rows)
-
     def _find_dated_rows(self) -> None:
-        cells = pa.concat_arrays([self.columns.text(at) for at in self._labels])
+        cells = end_to_end(self.columns.text(at) for at in self._labels)
         dates = read_dates(cells, self.options.date_order, year_first=self._east_asian)
         self.notes += dates.notes
         shape = (len(self._labels), -1)
@@ -114,7 +105,7 @@ class Body:
         for label, days, seconds in zip(
             self._labels, dates.days.reshape(shape), dates.seconds.reshape(shape), strict=True
         ):
-            rows = self.rows[label] = np.flatnonzero(days)
+            rows = self.rows[label] = np.flatnonzero(days).astype(np.int32)
             if not len(rows):
                 raise InputError(f"column {label + 1} holds no dates that can be read.")
             self.days[label], self.seconds[label] = days[rows], seconds[rows]
@@ -148,9 +139,8 @@ class Body:
 
     def _filled_rows(self, label: int, rows: Ints, *, numbers_only: bool = False) -> Ints:
         """Those of the rows with something other than blanks and dashes among their values."""
-        parts = [self.columns.cells[at].take(rows) for at in self._values_of(label)]
-        texts = [chunk for part in parts for chunk in part.cast(TEXT).fill_null("").chunks]
-        cells = NumberCells(pa.concat_arrays(texts))
+        parts = [_take(self.columns.cells[at], rows) for at in self._values_of(label)]
+        cells = NumberCells(*(part.cast(TEXT).fill_null("") for part in parts))
         filled = cells.where(s.marks if numbers_only else not s.missing for s in cells.shapes)
         return np.asarray(rows[filled.reshape(len(parts), -1).any(axis=0)])
 
@@ -169,7 +159,7 @@ class Body:
                     "should be. Correct it, or keep one table a file."
                 )
         texts = pc.utf8_trim_whitespace(self.text(label, others))
-        said = np.isin(others, filled) | pc.not_equal(texts, "").to_numpy(zero_copy_only=False)
+        said = np.isin(others, filled) | pc.not_equal(texts, "").to_numpy()
         return [text or "no date" for text in texts.filter(said).to_pylist()]
 
     def _has_price(self, label: int, row: int) -> bool:
@@ -191,6 +181,8 @@ class Body:
         rows, headings = self.rows[self._labels[0]], self.layout.headings
         widths, extents = self.columns.widths[rows], self.columns.extents[rows]
         expected = extent(headings) or int(np.median(widths))
+        if (widths == max(len(headings), expected)).all():
+            return
         too_long = (extents > expected) & (widths != max(len(headings), expected))
         around = np.pad(widths, 1, mode="reflect" if len(widths) > 1 else "edge")
         alone = (widths < np.minimum(around[:-2], around[2:])) | (self.table.grid.separator == " ")
@@ -212,12 +204,11 @@ class Body:
             if at not in {*table.date_columns, *self._date_of, *roles.values()}
         ]
         marks: set[str] = set()
-        for cells in table.grid.read(others, table.start).cells.values() if others else ():
-            # Volumes such as 3,31B count too.
-            column = NumberCells(
-                pc.utf8_rtrim(cells.cast(TEXT).fill_null(""), "KMB").combine_chunks()
-            )
-            marks |= column.marks_shown()
+        if others:
+            columns = table.grid.read(others, table.start)
+            for cells in (columns.text(at).take(self.rows[self._labels[0]]) for at in others):
+                # Volumes such as 3,31B count too.
+                marks |= NumberCells(pc.utf8_rtrim(cells, "KMB")).marks_shown()
         if marks:
             return marks.pop() if len(marks) == 1 else None
         if self._east_asian and table.grid.separator in (",", ""):
@@ -234,6 +225,13 @@ class Body:
         plain = table.grid.separator == "," or (table.grid.separator == "\t" and ungrouped)
         no_commas = not any("," in cell for cell in cells)
         return plain and year_first and no_commas and not table.grid.quoted and len(columns) > 2
+
+
+def _take(cells: pa.ChunkedArray, rows: Ints) -> pa.ChunkedArray:
+    """Without a copy where the rows adjoin."""
+    if rows[-1] - rows[0] + 1 == len(rows):
+        return cells[int(rows[0]) : int(rows[-1]) + 1]
+    return cells.take(rows)
 
 
 def _typed_as_text(numbers: pa.ChunkedArray) -> pa.ChunkedArray:

@@ -34,6 +34,8 @@ class Stamp(NamedTuple):
     """The reading as a year and a month alone."""
     seconds: int = 0
     """Since midnight, as written: the zone's offset is not applied."""
+    eastern: bool = False
+    """Its offset says that it is local time east of Greenwich."""
     bare: bool = False
     """A plain number, which is a date only where a date is expected."""
     shaped: bool = False
@@ -59,7 +61,8 @@ def stamp(cell: str) -> Stamp:
         found = _from_number(text)
     else:
         found = _from_words(_ERA.sub(_western_year, text))
-    return found._replace(seconds=found.seconds or seconds)
+    eastern = bool(time and re.search(r"\+(?!00)", time[0]))
+    return found._replace(seconds=found.seconds or seconds, eastern=eastern)
 
 
 def _western_year(era: re.Match[str]) -> str:

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import date
-from itertools import chain
+from functools import lru_cache
 
 import numpy as np
 import pyarrow as pa
@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from portfolio.errors import InputError
 from storage.sources.files.date_spellings import UNIX_EPOCH, Stamp, stamp
+from storage.sources.files.grid import distinct
 from storage.sources.files.numbers import Flags, Ints
 from storage.sources.files.refusals import UnsettledError, shown
 
@@ -37,13 +38,15 @@ def as_text(day: int) -> str:
     return date.fromordinal(day).isoformat()
 
 
-def read_dates(cells: pa.Array, order: str | None = None, *, year_first: bool = False) -> Dates:
+def read_dates(
+    cells: pa.ChunkedArray, order: str | None = None, *, year_first: bool = False
+) -> Dates:
     """`order` is the user's word; `year_first` is the custom of the file's language."""
-    encoded = cells.dictionary_encode()
-    if len(encoded.dictionary) > _MAX_DISTINCT:
+    spellings, index = distinct(cells)
+    if len(spellings) > _MAX_DISTINCT:
         raise InputError("it has too many distinct times for daily prices. Export daily closes.")
-    texts = encoded.dictionary.to_pylist()
-    flat = np.fromiter(chain.from_iterable(map(stamp, texts)), np.int32)
+    texts = spellings.to_pylist()
+    flat = np.frombuffer(b"".join(map(_packed_stamp, texts)), np.int32)
     stamps = dict(zip(Stamp._fields, flat.reshape(-1, len(Stamp._fields)).T, strict=True))
     # A stray number among written dates is no serial date.
     written = (stamps["shaped"] > 0) & (stamps["bare"] == 0)
@@ -54,9 +57,15 @@ def read_dates(cells: pa.Array, order: str | None = None, *, year_first: bool = 
         of_dates = {name: column[dated] for name, column in stamps.items()}
         examples = [text for text, is_date in zip(texts, dated.tolist(), strict=True) if is_date]
         days[dated] = _choose(of_dates, examples, order, year_first, notes)
-        days += _stamped_the_evening_before(days, stamps["seconds"], notes)
-    index = encoded.indices.to_numpy()
+        eastern = stamps["eastern"] > 0
+        days += _stamped_the_evening_before(days, stamps["seconds"] * ~eastern, notes)
     return Dates(days[index], stamps["seconds"][index], notes)
+
+
+@lru_cache(maxsize=2**16)
+def _packed_stamp(text: str) -> bytes:
+    """The files of a folder share their dates, so this is nearly always a look-up."""
+    return np.array(stamp(text), np.int32).tobytes()
 
 
 def _choose(

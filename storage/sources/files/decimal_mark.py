@@ -26,7 +26,7 @@ def choose_mark(
         return "."
     if mark := (series and _by_continuity(numbers)) or from_context():
         return mark
-    example = numbers.first(shape.ambiguous for shape in numbers.shapes).strip()
+    example = numbers.ambiguous()[0].as_py().strip()
     small, large = example.replace(",", "."), re.sub("[.,]", "", example)
     raise UnsettledError(
         f"the decimal mark is ambiguous: {shown(example)} may be {small} or {large}",

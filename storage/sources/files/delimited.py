@@ -25,7 +25,7 @@ from storage.sources.files.numbers import Ints, is_number
 from storage.sources.files.refusals import NoTableError
 
 SEPARATORS = {"\t": "tab", ";": "semicolon", ",": "comma", "|": "bar", " ": "space"}
-BLOCK_BYTES = 32 * limits.MIB
+BLOCK_BYTES = 8 * limits.MIB
 _TAIL_LINES = 15
 
 _Block = tuple[dict[int, pa.Array], Ints, Ints]
@@ -69,7 +69,8 @@ def _choose_separator(first_lines: str) -> str:
         return declared[1] if declared[1].isascii() else ","
     lines = [line[:300] for line in first_lines.split("\n") if line.strip()]
     lines = lines if len(lines) <= 16 else lines[:4] + lines[len(lines) // 2 :][:6] + lines[-6:]
-    present = [mark for mark in SEPARATORS if any(mark in line for line in lines)]
+    shares = {mark: sum(mark in line for line in lines) for mark in SEPARATORS}
+    present = [mark for mark, share in shares.items() if share > max(shares.values()) / 4]
     if len(present) == 1 and present != [" "]:
         return present[0]
 

@@ -117,7 +117,9 @@ def _guess(content: bytes, not_utf8: InputError) -> str:
     as_utf8 = sample.decode(errors="replace")
     broken = as_utf8.count("\ufffd")
     mostly_utf8 = len(re.findall(r"[^\0-\x7f\ufffd]", as_utf8)) >= broken
-    if mostly_utf8 and not known_words:
+    # Korean and Chinese share their common bytes, so a few words do not tell them apart.
+    either = best == "cp949" and scores["gb18030"] == scores[best]
+    if either or (mostly_utf8 and not known_words):
         raise not_utf8
     if known_words or plausible >= 0.6:
         return best

@@ -1,6 +1,6 @@
 """Cells in rows and columns, before anything is known about what they mean."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 
 import pyarrow as pa
@@ -22,9 +22,9 @@ class Columns:
     extents: Ints | None = None
     """The same up to a row's last filled cell. It may be 0 where the last column is empty."""
 
-    def text(self, position: int) -> pa.Array:
+    def text(self, position: int) -> pa.ChunkedArray:
         cells = self.cells[position]
-        return (cells if cells.type == TEXT else cells.cast(TEXT).fill_null("")).combine_chunks()
+        return cells if cells.type == TEXT else cells.cast(TEXT).fill_null("")
 
 
 @dataclass(frozen=True)
@@ -49,7 +49,9 @@ def grid_of(rows: list[Row], sheet: str = "") -> Grid:
 
 
 def pick(rows: list[Row], positions: Sequence[int]) -> dict[int, pa.Array]:
-    return {at: pa.array([cell_at(row, at) for row in rows], TEXT) for at in positions}
+    return {
+        at: pa.array([row[at] if at < len(row) else "" for row in rows], TEXT) for at in positions
+    }
 
 
 def transposed(grid: Grid, start: int) -> Grid:
@@ -59,10 +61,23 @@ def transposed(grid: Grid, start: int) -> Grid:
     return Grid(turned.head, turned.read, notes, grid.separator, grid.quoted, grid.sheet)
 
 
+def end_to_end(columns: Iterable[pa.ChunkedArray]) -> pa.ChunkedArray:
+    return pa.chunked_array([chunk for column in columns for chunk in column.chunks], TEXT)
+
+
+def distinct(cells: pa.ChunkedArray) -> tuple[pa.Array, Ints]:
+    """Each text once, in order of appearance, and which of them each cell holds."""
+    encoded = cells.dictionary_encode().combine_chunks()
+    return encoded.dictionary, encoded.indices.to_numpy()
+
+
 def cell_at(row: Row, position: int) -> str:
     return row[position] if position < len(row) else ""
 
 
 def extent(row: Row) -> int:
     """The row's length without its trailing empty cells."""
-    return next((at + 1 for at in reversed(range(len(row))) if row[at].strip()), 0)
+    length = len(row)
+    while length and not row[length - 1].strip():
+        length -= 1
+    return length

@@ -58,6 +58,7 @@ def owners(table: Table, row: Row, fields: dict[int, Heading]) -> dict[int, str]
     others = [other for other in reversed(table.header) if not _repeats(table, other, row)]
     others.sort(key=lambda other: not _is_labelled(table, other))
     prices = [at for at, found in fields.items() if found.role in (*PRICE_ROLES, Role.RETURN)]
+    known = [at for at, found in fields.items() if found.role]
     repeated = len({fields[at].role for at in prices}) < len(prices)
     for other in others:
         names = _spread(table, other)
@@ -65,7 +66,7 @@ def owners(table: Table, row: Row, fields: dict[int, Heading]) -> dict[int, str]
             continue
         if len({(names[at], fields[at].role) for at in prices}) < len(prices):
             continue
-        if repeated or _plainly_symbols(table, other, list(fields)):
+        if repeated or _plainly_symbols(table, other, known):
             return {at: names[at] for at in fields if names.get(at)}
     return {}
 

@@ -16,6 +16,7 @@ SYMBOL_ROLES = (Role.SYMBOL, Role.CODE, Role.NAME)
 _UNIT = re.compile(r"\s*[(\[]([^()\[\]]*)[)\]]\s*$|[\s_](?:in )?([A-Z]{3}|[$€£])$")
 _PAIR = re.compile(r"\('(.*)', '(.*)'\)")
 _UNNAMED = re.compile(r"Unnamed: \d+(_level_\d+)?|__index_level_\d+__")
+_MANGLED = re.compile(r"\d([.,]\d+)?E[+-]\d+|[1-9]\d{0,2}([,. ]\d{3})+|#N/A.*|#.*[?!]")
 _INVISIBLE = dict.fromkeys(map(ord, "\0\u200b\u200e\u200f\ufeff"))
 
 
@@ -116,9 +117,13 @@ def tidy(cell: str) -> str:
 
 
 def as_symbol(cell: str) -> str:
-    """Symbols stay as written, except that full-width ７２０３ is 7203."""
+    """Symbols stay as written, except that full-width ７２０３ and pandas' 7203.0 are 7203."""
     text = tidy(cell)
     if re.search(r"[\x00-\x1f\x7f-\x9f\ufffd]", text):
         raise InputError(f"the symbol {shown(text)} holds a control or broken character. Mend it.")
     narrow = unicodedata.normalize("NFKC", text)
-    return narrow if narrow.isascii() else text
+    if _MANGLED.fullmatch(narrow):
+        raise InputError(
+            f"the symbol {shown(text)} looks mangled by a spreadsheet. Save symbols as text."
+        )
+    return re.sub(r"^(\d+)\.0$", r"\1", narrow) if narrow.isascii() else text

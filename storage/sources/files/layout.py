@@ -7,6 +7,7 @@ row or nowhere, or it is wide, with one symbol a column.
 import re
 from collections import defaultdict
 from dataclasses import dataclass, field, replace
+from itertools import pairwise
 
 from portfolio.errors import InputError
 from storage.sources.files import bars
@@ -108,11 +109,24 @@ def _names_fields(table: Table, fields: Fields, options: ReadOptions) -> bool:
         return True
     if options.returns and Role.RETURN in roles:
         return not unknown or bool(sure & {*PRICE_ROLES, *SYMBOL_ROLES})
+    if len(unknown) >= 5:
+        return _are_fields_among_many(fields, len(unknown))
     if sure & {*PRICE_ROLES, *BAR_ROLES} - {Role.HIGH, Role.LOW} or {Role.HIGH, Role.LOW} <= roles:
         return True
     # A lone NAV or Value is a price, but among other assets it is a name.
     vague = {fold(found.text) for found in fields.values() if found.role in PRICE_ROLES}
     return len(vague) == 1 and not unknown and not (roles - sure) & set(BAR_ROLES)
+
+
+def _are_fields_among_many(fields: Fields, unknown: int) -> bool:
+    """Any large universe has tickers such as low, MAX and NAV."""
+    if any({a.role, b.role} == {Role.HIGH, Role.LOW} for a, b in pairwise(fields.values())):
+        return True
+    roles = PRICE_ROLES[:2] if unknown > 30 else PRICE_ROLES[:3]
+    return any(
+        found.role in roles and not re.fullmatch("[a-z]{1,4}|[A-Z]{1,4}", found.text)
+        for found in fields.values()
+    )
 
 
 def _joined_headings(table: Table, fields: Fields) -> dict[int, tuple[str, Heading]]:
@@ -133,7 +147,9 @@ def _symbol_column(table: Table, fields: Fields) -> int | None:
     for role in SYMBOL_ROLES:
         for at in (at for at, found in fields.items() if found.role is role):
             cells = [cell for row in table.sample if (cell := cell_at(row, at).strip())]
-            if cells and _are_symbols(cells, priced or fields[at].sure_role is Role.SYMBOL):
+            if fields[at].may_be_ticker and not table.cells(at):
+                continue  # SYM, before it was listed.
+            if cells and (fields[at].sure_role is Role.SYMBOL or _are_symbols(cells, priced)):
                 return at
     return None
 
@@ -272,8 +288,9 @@ def _wide(table: Table, row: Row, fields: Fields, options: ReadOptions) -> Layou
     if options.price_column is not None:
         chosen = [_named_column(row, fields, options.price_column)]
     else:
-        no_asset = (Role.OTHER, Role.TIME, Role.CURRENCY, None if options.returns else Role.RETURN)
-        chosen = [at for at, f in fields.items() if not f.sure_role or f.sure_role not in no_asset]
+        no_asset = {Role.OTHER, Role.DATE, Role.TIME, Role.CURRENCY}
+        no_asset |= set() if options.returns else {Role.RETURN}
+        chosen = [at for at, f in fields.items() if f.sure_role not in no_asset]
     if not chosen:
         raise _no_prices(fields)
     clocks = [at for at in fields if fields[at].role is Role.TIME and table.is_text(at)]

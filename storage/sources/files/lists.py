@@ -1,6 +1,7 @@
 """Small tables keyed by symbol: holdings, sectors, a universe, and dates of membership."""
 
 import re
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from decimal import Decimal
@@ -19,6 +20,7 @@ from storage.sources.files.grid import TEXT, Grid, Row, extent
 from storage.sources.files.headings import (
     SYMBOL_ROLES,
     as_symbol,
+    fold,
     heading,
     is_remark,
     is_total,
@@ -74,8 +76,10 @@ def read_sectors(path: Path) -> dict[str, str]:
     """Sectors by symbol. A symbol whose sector is blank is left out."""
     with naming(path, takes_options=False):
         records = _read(path, _SYMBOL | {"sector": [Role.SECTOR, Role.INDUSTRY]})
+        spellings = _usual_spellings(path, records.columns[0])
         sectors: dict[str, str] = {}
-        for symbol, sector in zip(records.symbols, records.columns[0], strict=True):
+        for symbol, cell in zip(records.symbols, records.columns[0], strict=True):
+            sector = spellings[cell]
             if not _is_blank(sector) and sectors.setdefault(symbol, sector) != sector:
                 raise InputError(
                     f"{shown(symbol)} is in both {shown(sectors[symbol])} and {shown(sector)}. "
@@ -103,7 +107,7 @@ def read_membership(path: Path) -> pd.DataFrame:
         if not count:
             raise InputError("it lists no symbols.")
         cells = records.columns[0] + records.columns[1]
-        days = read_dates(pa.array(cells, TEXT)).days
+        days = read_dates(pa.chunked_array([cells], TEXT)).days
         for at, cell in enumerate(cells):
             is_day = days[at] and days[at] != stamp(cell).month_end
             if not is_day and not shape_of(cell).missing:
@@ -118,6 +122,17 @@ def read_membership(path: Path) -> pd.DataFrame:
                 f"row {records.rows[at]}: {shown(records.symbols[at])} ends before it starts."
             )
     return pd.DataFrame({"symbol": records.symbols, "start": start, "end": end})
+
+
+def _usual_spellings(path: Path, sectors: list[str]) -> dict[str, str]:
+    """BANKS among Banks would otherwise escape that sector's limit."""
+    usual: dict[str, str] = {}
+    spellings = {
+        name: usual.setdefault(fold(name) or name, name)
+        for name, _ in Counter(sectors).most_common()
+    }
+    warn_of(path, [f"took {shown(a)} to be {shown(b)}" for a, b in spellings.items() if a != b])
+    return spellings
 
 
 def _is_blank(cell: str) -> bool:

@@ -6,7 +6,7 @@ Python, and the digits are then converted in bulk.
 
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -22,6 +22,7 @@ Floats = NDArray[np.float64]
 Flags = NDArray[np.bool_]
 Ints = NDArray[np.integer]
 
+_PIECE_CELLS = 50_000
 _NINES = bytes.maketrans(b"012345678", b"9" * 9)
 _NOT_DIGITS = bytes(
     byte for byte in range(256) if not chr(byte).isascii() or not chr(byte).isdigit()
@@ -82,8 +83,9 @@ def _shape(nines: str) -> Shape:
     if not signed or around.count("(") != around.count(")"):
         return Shape()
     unit = f"{signed[1]}{signed[3]}{signed[4]}".replace("9", "")
-    trailing_sign = bool(signed[2]) and "9" in signed[1]
-    if trailing_sign or (unit not in ("", "%") and unit not in CURRENCIES):
+    # A minus may trail, as in 0.2-, but 12,- is a German price tag.
+    odd_sign = bool(signed[2]) and "9" in signed[1] and (signed[2] != "-" or cell[2][-1] != "9")
+    if odd_sign or (unit not in ("", "%") and unit not in CURRENCIES):
         return Shape()
     point, comma = (spelling.fullmatch(cell[2]) for spelling in _SPELLINGS.values())
     return Shape(
@@ -95,71 +97,100 @@ def _shape(nines: str) -> Shape:
 
 
 class NumberCells:
-    """A column of cells that should be numbers: text, or numbers already."""
+    """Cells that should be numbers, from one column or several end to end."""
 
-    def __init__(self, cells: pa.Array) -> None:
-        self.cells = cells
-        self.shapes: list[Shape] = [Shape(marks=".,")]
-        self.shape_index: Ints = np.zeros(len(cells), np.int8)
-        if not pa.types.is_floating(cells.type):
-            self.cells = _with_ascii_digits(cells)
-            offsets, text = _buffers(self.cells)
+    def __init__(self, *columns: pa.Array | pa.ChunkedArray) -> None:
+        self._pieces = list(_in_pieces(columns))
+        self._typed = pa.types.is_floating(columns[0].type)
+        self.shapes: list[Shape] = [Shape(marks=".,")] if self._typed else []
+        self.shape_index: Ints = np.zeros(sum(map(len, self._pieces)), np.int32)
+        if not self._typed:
+            self._pieces = list(map(_with_ascii_digits, self._pieces))
+            self._find_shapes()
+
+    def _spans(self) -> Iterator[tuple[pa.Array, slice]]:
+        start = 0
+        for piece in self._pieces:
+            yield piece, slice(start, start := start + len(piece))
+
+    def _find_shapes(self) -> None:
+        seen: dict[str, int] = {}
+        for piece, span in self._spans():
+            offsets, text = _buffers(piece)
             encoded = _strings(offsets, text.translate(_NINES)).dictionary_encode()
-            self.shapes = [_shape(nines) for nines in encoded.dictionary.to_pylist()]
-            self.shape_index = encoded.indices.to_numpy()
+            numbers = [
+                seen.setdefault(nines, len(seen)) for nines in encoded.dictionary.to_pylist()
+            ]
+            self.shape_index[span] = np.array(numbers)[encoded.indices.to_numpy()]
+        self.shapes = list(map(_shape, seen))
 
     def where(self, flags: Iterable[object]) -> Flags:
         """Spreads one flag a shape over the cells."""
         return np.array([bool(flag) for flag in flags], bool)[self.shape_index]
 
-    def first(self, flags: Iterable[object]) -> str:
-        return str(self.cells[int(self.where(flags).argmax())].as_py())
+    def ambiguous(self) -> pa.ChunkedArray:
+        return pa.chunked_array(self._pieces).filter(self.where(s.ambiguous for s in self.shapes))
 
     def marks_shown(self) -> set[str]:
         marks = {shape.marks for shape in self.shapes if len(shape.marks) == 1}
-        if not marks and any(shape.ambiguous for shape in self.shapes):
-            # No number is written 0,123 for 123.
-            doubtful = self.cells.filter(self.where(shape.ambiguous for shape in self.shapes))
-            for mark in ".,":
-                if pc.any(pc.match_substring_regex(doubtful, rf"^\D*0[{mark}]")).as_py():
-                    marks.add(mark)
-        return marks
+        if marks or not any(shape.ambiguous for shape in self.shapes):
+            return marks
+        # No number is written 0,123 for 123.
+        cells = self.ambiguous()
+        return {m for m in ".," if pc.any(pc.match_substring_regex(cells, rf"^\D*0[{m}]")).as_py()}
 
     def unreadable(self, mark: str) -> Flags:
         return self.where(not shape.missing and mark not in shape.marks for shape in self.shapes)
 
     def values(self, mark: str) -> Floats:
         """NaN where a cell is missing, infinite or unreadable."""
-        if pa.types.is_floating(self.cells.type):
-            values = np.array(self.cells.to_numpy(zero_copy_only=False), np.float64)
-        else:
-            values = self._positional(mark)
-            if any(shape.exponent for shape in self.shapes):
-                exponents = self.where(shape.exponent for shape in self.shapes)
-                text = pc.utf8_trim_whitespace(self.cells.filter(exponents))
-                values[exponents] = pc.replace_substring(text, ",", ".").cast(pa.float64())
+        values = np.full(len(self.shape_index), np.nan)
+        for piece, span in self._spans():
+            if self._typed:
+                values[span] = piece.to_numpy(zero_copy_only=False)
+            else:
+                self._convert(piece, self.shape_index[span], mark, values[span])
         values[np.isinf(values)] = np.nan
         return values
 
-    def _positional(self, mark: str) -> Floats:
-        """Rewrites $1,234.50 as 123450e-2, which converts with no further rounding."""
-        wanted = self.where(mark in shape.marks and not shape.exponent for shape in self.shapes)
-        index = self.shape_index[wanted]
-        offsets, text = _buffers(self.cells if wanted.all() else self.cells.filter(wanted))
-        example = np.zeros(len(self.shapes), np.int64)
-        example[index] = np.arange(len(index))
-        lengths = np.zeros(len(self.shapes), np.int64)
-        for shape in np.flatnonzero(np.bincount(index)):
-            cell = text[offsets[example[shape]] : offsets[example[shape] + 1]]
-            lengths[shape] = len(cell.translate(None, _NOT_DIGITS))
-        digits = _strings(np.append(0, lengths[index].cumsum()), text.translate(None, _NOT_DIGITS))
-        powers = [shape.decimals[mark == ","] + 2 * (shape.unit == "%") for shape in self.shapes]
-        scales = pa.array([str(power) for power in powers], pa.large_string()).take(index)
-        joined = pc.binary_join_element_wise(digits, scales, pa.scalar("e-", pa.large_string()))
-        values = np.full(len(wanted), np.nan)
-        values[wanted] = joined.cast(pa.float64()).to_numpy()
-        values[self.where(shape.negative for shape in self.shapes)] *= -1
-        return values
+    def _convert(self, cells: pa.Array, index: Ints, mark: str, into: Floats) -> None:
+        positional = np.array([mark in s.marks and not s.exponent for s in self.shapes])[index]
+        powers = [s.decimals[mark == ","] + 2 * (s.unit == "%") for s in self.shapes]
+        into[positional] = _scaled_digits(cells.filter(positional), index[positional], powers)
+        into[np.array([shape.negative for shape in self.shapes])[index]] *= -1
+        if any(shape.exponent for shape in self.shapes):
+            exponents = np.array([shape.exponent for shape in self.shapes])[index]
+            text = pc.utf8_trim_whitespace(cells.filter(exponents))
+            into[exponents] = pc.replace_substring(text, ",", ".").cast(pa.float64())
+
+
+def _scaled_digits(cells: pa.Array, shape_index: Ints, powers: list[int]) -> Floats:
+    """Rewrites $1,234.50 as 123450e-2, which converts with no further rounding."""
+    offsets, text = _buffers(cells)
+    example, lengths = np.zeros((2, len(powers)), np.int64)
+    example[shape_index] = np.arange(len(shape_index))
+    for shape in np.flatnonzero(np.bincount(shape_index)):
+        cell = text[offsets[example[shape]] : offsets[example[shape] + 1]]
+        lengths[shape] = len(cell.translate(None, _NOT_DIGITS))
+    ends = lengths[shape_index].cumsum()
+    digits = _strings(np.append(0, ends), text.translate(None, _NOT_DIGITS))
+    scales = pa.array(map(str, powers), cells.type).take(shape_index)
+    joined = pc.binary_join_element_wise(digits, scales, pa.scalar("e-", cells.type))
+    return np.asarray(joined.cast(pa.float64()))
+
+
+def _in_pieces(columns: Iterable[pa.Array | pa.ChunkedArray]) -> Iterator[pa.Array]:
+    """Large enough to convert quickly, and small enough that the working copies stay small."""
+    waiting: list[pa.Array] = []
+    count = 0
+    for chunk in (chunk for column in columns for chunk in getattr(column, "chunks", [column])):
+        waiting.append(chunk)
+        count += len(chunk)
+        if count >= _PIECE_CELLS:
+            yield pa.concat_arrays(waiting) if len(waiting) > 1 else chunk
+            waiting, count = [], 0
+    if count:
+        yield pa.concat_arrays(waiting)
 
 
 def _with_ascii_digits(cells: pa.Array) -> pa.Array:

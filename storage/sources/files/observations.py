@@ -9,6 +9,7 @@ from portfolio.errors import InputError
 from storage.sources.files.body import Body, Numbers
 from storage.sources.files.date_spellings import stamp
 from storage.sources.files.dates import as_text
+from storage.sources.files.grid import distinct, end_to_end
 from storage.sources.files.headings import as_symbol, tidy
 from storage.sources.files.layout import Layout, Series
 from storage.sources.files.numbers import Flags, Floats, Ints
@@ -75,13 +76,17 @@ def observe(table: Table, layout: Layout, options: ReadOptions) -> Observations:
         _currencies(body, symbols, codes, numbers.units, unit_index),
         body.notes,
     )
-    keys = codes.astype(np.int64) << 32 | days
-    if (np.diff(keys) > 0).all():
+    keys = _keys(codes, days)
+    if (keys[1:] > keys[:-1]).all():
         return found
     order = np.argsort(keys, kind="stable")
     found = found.select(order)
     _check_repeats(body, found, order)
     return found
+
+
+def _keys(codes: Ints, days: Ints) -> Ints:
+    return codes.astype(np.int64) << 32 | days
 
 
 def _check_readable(
@@ -126,12 +131,25 @@ def _symbols(body: Body, values: Floats, days: Ints) -> tuple[list[str], Ints]:
     if position is None or len(series) > 1:
         symbols, codes = _numbered([one.symbol for one in series])
         return symbols, np.repeat(codes, [len(body.rows[one.date]) for one in series])
-    encoded = body.text(position, rows).dictionary_encode()
-    symbols, codes = _numbered([as_symbol(cell) for cell in encoded.dictionary.to_pylist()])
-    codes = codes[encoded.indices.to_numpy()]
+    cells, index = distinct(body.text(position, rows))
+    symbols, codes = _numbered([as_symbol(cell) for cell in cells.to_pylist()])
+    codes = codes[index]
     if "" in symbols and (nameless := (codes == symbols.index("")) & ~np.isnan(values)).any():
         raise InputError(f"{body.row_name(rows[nameless.argmax()])} has no symbol. Fill it in.")
+    _refuse_two_spellings(symbols, codes, days)
     return symbols, codes
+
+
+def _refuse_two_spellings(symbols: list[str], codes: Ints, days: Ints) -> None:
+    """MMM and mmm are one security if they never share a date."""
+    first: dict[str, int] = {}
+    for code, symbol in enumerate(symbols):
+        other = first.setdefault(symbol.casefold().rstrip("."), code)
+        if other != code and not np.isin(days[codes == code], days[codes == other]).any():
+            raise InputError(
+                f"{shown(symbols[other])} and {shown(symbol)} seem to be one symbol. "
+                "Spell it one way."
+            )
 
 
 def _numbered(names: list[str]) -> tuple[list[str], Ints]:
@@ -144,9 +162,9 @@ def _telling_column(body: Body, rows: Ints, days: Ints) -> int | None:
     if not body.layout.spare or len(np.unique(days)) > 0.75 * len(days):
         return None
     for position in body.layout.spare:
-        cells = body.text(position, rows)
-        codes = cells.dictionary_encode().indices.to_numpy().astype(np.int64)
-        if not stamp(cells[0].as_py()).seconds and len(np.unique(codes << 32 | days)) == len(days):
+        cells, index = distinct(body.text(position, rows))
+        keys = _keys(index, days)
+        if not stamp(cells[0].as_py()).seconds and len(np.unique(keys)) == len(days):
             body.notes.append(f"symbols from column {position + 1}")
             return position
     return None
@@ -167,13 +185,9 @@ def _currencies(
     if any(unit in CURRENCIES for unit in units):
         found |= _one_each(symbols, codes, [u if u != "%" else "" for u in units], unit_index)
     if long and (position := body.layout.roles.get(Role.CURRENCY)) is not None:
-        encoded: pa.DictionaryArray = body.text(
-            position, body.rows[series[0].date]
-        ).dictionary_encode()
-        names = [
-            name if len(name := tidy(cell)) == 3 else "" for cell in encoded.dictionary.to_pylist()
-        ]
-        found |= _one_each(symbols, codes, names, encoded.indices.to_numpy())
+        cells, index = distinct(body.text(position, body.rows[series[0].date]))
+        names = [name if len(name := tidy(cell)) == 3 else "" for cell in cells.to_pylist()]
+        found |= _one_each(symbols, codes, names, index)
     return found
 
 
@@ -205,7 +219,7 @@ def _check_repeats(body: Body, found: Observations, order: Ints) -> None:
         raise InputError(
             f"it holds intraday prices, with several times on {day}. Export daily closes."
         )
-    if len(differing) > 3 and len(differing) > 0.4 * len(order):
+    if len(differing) > max(1, 0.45 * len(order)):
         raise InputError(
             f"most dates, such as {day}, have several different prices. If they belong to "
             "different securities, head the column that names them 'symbol'."
@@ -217,5 +231,4 @@ def _times(body: Body) -> Ints:
     position = body.layout.roles.get(Role.TIME)
     if position is None:
         return np.concatenate([body.seconds[one.date] for one in series])
-    columns = [body.text(position, body.rows[one.date]) for one in series]
-    return np.asarray(pa.concat_arrays(columns).dictionary_encode().indices.to_numpy())
+    return distinct(end_to_end(body.text(position, body.rows[one.date]) for one in series))[1]

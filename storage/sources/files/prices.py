@@ -9,6 +9,7 @@ from urllib.parse import unquote
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from portfolio.errors import InputError
 from storage.sources.batch import PriceBatch
@@ -41,19 +42,26 @@ class _Sheet:
 
 def read_prices(path: Path, options: ReadOptions = NO_OPTIONS) -> PriceBatch:
     """Reads a text, Parquet or workbook file. Raises `NotPrices` if it plainly holds none."""
-    path = Path(path)
     with naming(path):
-        if (options.percent or options.fractions) and not options.returns:
-            raise InputError("--percent and --fractions describe returns. Add --returns.")
-        opened = open_table(path, options, partial(_read_sheet, options=options))
-        first = opened.found
-        found = _named(_with_like_sheets(opened, options), path, options)
-        label = ", ".join(dict.fromkeys(one.heading.text for one in first.layout.series))
-        if options.returns:
-            found = compound(found, label, options)
-        if first.layout.wide and len(first.layout.series) > 1:
-            label = "one column a symbol"
-        return _batch(path, found, label, first, options)
+        batch = _read(Path(path), options)
+    if len(batch.rows) > 1_000_000:
+        # Arrow would keep the memory that held the cells, on top of what storing needs.
+        pa.default_memory_pool().release_unused()
+    return batch
+
+
+def _read(path: Path, options: ReadOptions) -> PriceBatch:
+    if (options.percent or options.fractions) and not options.returns:
+        raise InputError("--percent and --fractions describe returns. Add --returns.")
+    opened = open_table(path, options, partial(_read_sheet, options=options))
+    first = opened.found
+    found = _named(_with_like_sheets(opened, options), path, options)
+    label = ", ".join(dict.fromkeys(one.heading.text for one in first.layout.series))
+    if options.returns:
+        found = compound(found, label, options)
+    if first.layout.wide and len(first.layout.series) > 1:
+        label = "one column a symbol"
+    return _batch(path, found, label, first, options)
 
 
 def _read_sheet(grid: Grid, options: ReadOptions) -> _Sheet:

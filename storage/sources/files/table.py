@@ -35,28 +35,18 @@ class Table:
     @cached_property
     def date_columns(self) -> list[int]:
         """Bloomberg gives each security a date column of its own."""
-        return [
-            position
-            for position in range(self.width)
-            if position == self.label
-            or any(
-                looks_like_date(cell_at(row, position), expected=self._headed_date(position))
-                for row in self.sample[:3]
-                if not self._is_amount(position)
-            )
-        ]
+        return [at for at in range(self.width) if at == self.label or self._holds_dates(at)]
 
-    def _headed_date(self, position: int) -> bool:
-        return any(heading(cell_at(row, position)).sure_role is Role.DATE for row in self.header)
+    def _holds_dates(self, position: int) -> bool:
+        headed = any(heading(cell_at(row, position)).sure_role is Role.DATE for row in self.header)
+        cells = self.cells(position, 3)
+        # A volume of 20240104 is no date, and neither is one garbled price.
+        dates = [looks_like_date(c, expected=True) for c in cells if headed or not is_number(c)]
+        return any(dates) if headed else len(dates) == len(cells) > 0 and all(dates)
 
-    def _is_amount(self, position: int) -> bool:
-        """A volume of 20240104 is no date."""
-        cell = cell_at(self.sample[0], position)
-        return is_number(cell) and not self._headed_date(position)
-
-    def cells(self, position: int) -> list[str]:
+    def cells(self, position: int, rows: int = 20) -> list[str]:
         """A column's first few cells that are not missing."""
-        cells = (cell_at(row, position).strip() for row in self.sample[:20])
+        cells = (cell_at(row, position).strip() for row in self.sample[:rows])
         return [cell for cell in cells if not shape_of(cell).missing]
 
     def is_text(self, position: int) -> bool:
@@ -120,10 +110,7 @@ def _date_column(rows: list[Row]) -> tuple[int, list[int]]:
     candidates = {
         position: _expects_dates(rows, position)
         for position in {
-            position
-            for row in probes
-            for position, cell in enumerate(row)
-            if looks_like_date(cell, expected=True)
+            position for row in probes for position, cell in enumerate(row) if _may_be_date(cell)
         }
     }
     dated = {
@@ -148,6 +135,11 @@ def _date_column(rows: list[Row]) -> tuple[int, list[int]]:
     if not candidates[best] and len(dated[best]) < min(3, len(filled) / 3):
         raise _no_dates(filled)
     return best, dated[best]
+
+
+def _may_be_date(cell: str) -> bool:
+    # Plain prices are most of what is asked about, and are quickly told.
+    return not re.fullmatch(r"-?\d{0,4}\.\d*(e0)?", cell) and looks_like_date(cell, expected=True)
 
 
 def _no_dates(filled: list[Row]) -> NoTableError:
@@ -228,7 +220,8 @@ def _header(above: list[Row], sample: list[Row]) -> list[Row]:
 
 def _lacks_first_heading(row: Row, sample: list[Row]) -> bool:
     """R writes no heading over its row names."""
-    if any(extent(data) != len(row) + 1 for data in sample):
+    one_more = all(len(data) == len(row) + 1 for data in sample)
+    if not one_more or max(map(extent, sample)) != extent(row) + 1:
         return False
     dates = [at for at, cell in enumerate(row) if heading(cell).role is Role.DATE]
     return all(looks_like_date(sample[0][at + 1], expected=True) for at in dates)

@@ -44,7 +44,7 @@ DAYS = [date(2024, 1, 15), date(2024, 1, 16)]
         ("cp1252", "Ørsted"),
         ("cp1250", "Żywiec Spółka"),
         ("cp1251", "Газпром"),
-        ("cp949", "삼성전자"),
+        ("gbk", "贵州茅台 中信"),
         ("cp850", "Münchener Rück"),
     ],
 )
@@ -60,6 +60,7 @@ def test_names_survive_their_encoding(saved, encoding, name):
         ("cp1252", "Fecha,Último"),
         ("cp1254", "Tarih,Şimdi"),
         ("gbk", "日期,收盘"),
+        ("cp949", "날짜,종가"),
         ("euc_jp", "日付,終値"),
         ("mac_roman", "Date,Clôture"),
     ],
@@ -73,6 +74,10 @@ def test_the_encoding_can_be_given(saved):
     path = saved(PLAIN.replace(b"A", "Plzeň".encode("cp1250")))
     assert list(prices_in(path, encoding="cp1250")) == ["Plzeň"]
     assert "line 1 is not valid" in refusal(path, encoding="utf-8")
+
+
+def test_bytes_that_are_good_korean_and_good_chinese_are_refused(saved):
+    assert "--encoding" in refusal(saved(PLAIN.replace(b"A", "삼성전자".encode("cp949"))))
 
 
 def test_one_stray_byte_does_not_turn_utf8_into_a_code_page(saved):

@@ -69,6 +69,11 @@ def test_midnights_converted_to_utc_keep_their_day(saved, zone):
     assert list(found["A"]) == list(days.strftime("%Y-%m-%d"))
 
 
+def test_a_market_that_trades_on_sundays_keeps_them(saved):
+    cells = [f"2024-03-{day} 15:00:00+03:00" for day in (14, 17, 18)]
+    assert list(prices_in(dated(saved, cells))["A"]) == [cell[:10] for cell in cells]
+
+
 @pytest.mark.parametrize(
     ("cell", "value"),
     {
@@ -93,6 +98,7 @@ def test_midnights_converted_to_utc_keep_their_day(saved, zone):
         "12,50 kr.": 12.5,
         "+12.5": 12.5,
         "−12.5": -12.5,
+        "12.5-": -12.5,
         "-$12.5": -12.5,
         "($12.5)": -12.5,
         "▲12.5": -12.5,
@@ -103,7 +109,7 @@ def test_number_spellings(saved, cell, value):
     assert list(prices_in(priced(saved, [cell]))["A"].values()) == [value]
 
 
-@pytest.mark.parametrize("cell", ["1,23,4.5", "12-5", "1.2.3", "5 6", "12abc", "--5", "5-", "(5"])
+@pytest.mark.parametrize("cell", ["1,23,4.5", "12-5", "1.2.3", "5 6", "12abc", "--5", "5,-", "(5"])
 def test_what_only_resembles_a_number_is_refused(saved, cell):
     assert "row 3" in refusal(priced(saved, ["12.5", cell]))
 

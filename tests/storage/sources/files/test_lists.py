@@ -63,6 +63,12 @@ def test_sectors(saved):
     assert "3 cells" in refusal(saved("symbol,sector\nA,Oil, Gas\n"), read_sectors)
 
 
+def test_a_sector_spelt_two_ways_is_one_sector(saved, caplog):
+    path = saved("symbol,sector\n1.0,BANKS.\n2.0,Banks\n3.0,Banks\n")
+    assert read_sectors(path) == dict.fromkeys("123", "Banks")
+    assert "took 'BANKS.' to be 'Banks'" in caplog.text
+
+
 @pytest.mark.parametrize(
     "text",
     [

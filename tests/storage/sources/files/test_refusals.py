@@ -37,6 +37,8 @@ REFUSED = {
     "Date,A,,B\n2024-01-15,5,6.5,7\n": "column 3 has no heading",
     "Date,A\n2024-01-15,5\n\nDate,B\n2024-01-16,50\n": "one table a file",
     "Date,Symbol,Close\n2024-01-15,A,5\n2024-01-16,,6\n": "row 3 has no symbol",
+    "Date,Symbol,Close\n2024-01-15,MMM,5\n2024-01-16,mmm,6\n": "Spell it one way",
+    "Date,Symbol,Close\n2024-01-15,3.78E+14,5\n": "mangled",
     "Date,Close\n2024-01-15,$5\n2024-01-16,€5\n": "both $ and EUR",
     "Date,Close\n2024-01-15,\n2024-01-16,null\n": "no prices",
     "Date,Close\n2024-01-15 09:00,5\n2024-01-15 09:01,6\n2024-01-15 09:02,7\n": "intraday",

@@ -301,6 +301,22 @@ def test_everyday_words_can_name_assets(saved, names):
     assert tuple(prices_in(path)) == names
 
 
+@pytest.mark.parametrize("case", [str.upper, str.lower])
+def test_a_large_universe_has_tickers_that_spell_fields(saved, case):
+    tickers = case("A,C,H,L,LAST,LOW,MA,MAX,NAV,O,OPEN,T").split(",")
+    path = saved(f"Date,{','.join(tickers)},SYM\n2024-01-15{',12.5' * len(tickers)},NA\n")
+    assert list(prices_in(path)) == tickers
+
+
+def test_bloomberg_pairs_with_an_unknown_security(saved):
+    text = """
+        A,,,GONE,,,B,
+        Date,PX_LAST,,Date,PX_LAST,,Date,PX_LAST
+        1/15/2024,1234.5,,#N/A Invalid Security,,,1/15/2024,20.25
+        1/16/2024,1250,,,,,1/16/2024,21"""
+    assert prices_in(saved(text)) == {"A": A, "B": B}
+
+
 def test_quoted_and_adjusted_prices_are_both_kept(saved):
     batch = read_prices(saved(ONE_SERIES["yahoo japan"]))
     assert table(batch, "close") == {"saved": {"2024-01-15": 2469, "2024-01-16": 2500}}
