@@ -28,10 +28,12 @@ def solve_with_few_assets(problem: Problem, solve: Solve, most: int) -> Answer:
         answer, problem = _thin(problem, solve, answer.weights, surplus, needed)
     if answer is relaxed:
         return answer
-    if answer.status not in ("optimal", "feasible"):
-        return answer
     reason = f"max_assets={most} was met by a heuristic: a better choice of assets may exist."
-    return replace(answer, status="feasible", reason=reason, gap=_gap(problem, answer, relaxed))
+    if answer.status not in ("optimal", "feasible"):
+        return replace(answer, reason=f"{answer.reason} {reason}")
+    # A bound proved with some assets barred says nothing about other choices of them.
+    figures = relaxed.figures
+    return Answer(answer.weights, "feasible", reason, _gap(problem, answer, relaxed), figures)
 
 
 def _sharing_time(solve: Solve) -> Solve:
