@@ -53,6 +53,13 @@ def load_by_period(con: DuckDBPyConnection, view: str, run_id: int) -> pd.DataFr
     return con.execute(f"FROM {view} WHERE run_id = ? ORDER BY ALL", [run_id]).df()
 
 
+def share_not_normal(con: DuckDBPyConnection, run_id: int, level: float | None) -> float | None:
+    """The share of a run's Shapiro-Wilk tests that rejected. None if it made none."""
+    query = "SELECT avg((shapiro_p < ?)::INTEGER) FROM estimates WHERE run_id = ?"
+    [(share,)] = con.execute(query, [level, run_id]).fetchall()
+    return None if share is None else float(share)
+
+
 def count_rivals(con: DuckDBPyConnection, run_id: int) -> int:
     """Other runs against the same benchmark, outside this run's sweep: trials we cannot place."""
     [(count,)] = con.execute(
@@ -118,7 +125,9 @@ def load_live(con: DuckDBPyConnection, strategy: str) -> TrackRecord:
             f"""SELECT period, symbol, weight
             FROM ({_DECISIONS}) JOIN decision_weights USING (decision_id)"""
         ),
-        warnings=[{"kind": date, "message": message} for message, date in warned.items()],
+        warnings=[
+            {"kind": "rebalance", "message": f"{date}: {text}"} for text, date in warned.items()
+        ],
     )
 
 

@@ -51,10 +51,10 @@ def print_summaries(rows: Sequence[Mapping[str, Any]]) -> None:
 IR_COLUMNS = (
     "run",
     "strategy",
-    "IR in\nsample",
-    "IR out of\nsample",
+    "IR\nin\nsample",
+    "IR\nout of\nsample",
     "95%\ninterval",
-    "IR equal\nweight",
+    "IR\nequal\nweight",
 )
 
 

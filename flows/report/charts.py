@@ -21,6 +21,7 @@ _PALETTE = (
 _GRID = "#e8ebef"
 _FONT = '-apple-system, "Segoe UI", Roboto, Helvetica, Arial, sans-serif'
 _MOST_BARS = 60
+_FEWEST_DATED_BARS = 7
 
 Spec = dict[str, Any]
 
@@ -48,20 +49,19 @@ class Chart:
     @property
     def figure(self) -> Spec:
         axis = {
-            "automargin": True,
             "gridcolor": _GRID,
             "zerolinecolor": PALE,
             "ticklabelstandoff": 5,
         }
         layout = {
             "height": self.height,
-            "margin": {"l": 44, "r": 12, "t": 8, "b": 28},
+            "margin": {"l": 50, "r": 16, "t": 10, "b": 28},
             "font": {"family": _FONT, "size": 12, "color": "#4a5563"},
             "showlegend": False,
             "hovermode": "x unified" if len(self.traces) <= 15 else "closest",
             "hoverlabel": {"namelength": 48},
-            "xaxis": {**axis, "showgrid": False, **self.x},
-            "yaxis": {**axis, "fixedrange": True, **self.y},
+            "xaxis": {**axis, "automargin": "bottom", "showgrid": False, **self.x},
+            "yaxis": {**axis, "automargin": "left", "fixedrange": True, **self.y},
             **self.layout,
         }
         return {"data": [trace.spec for trace in self.traces], "layout": layout, "rows": self.rows}
@@ -95,6 +95,11 @@ def by_period(name: str, starts: Collection[Any], ys: Iterable[Any], shade: str)
     if len(starts) > _MOST_BARS:
         return line(name, starts, ys, shade, 1.3)
     return bars(name, starts, ys, shade)
+
+
+def period_axis(starts: Collection[Any]) -> Spec:
+    """A few bars read better under their own dates than on a time scale."""
+    return {"type": "category"} if len(starts) < _FEWEST_DATED_BARS else {}
 
 
 def points(

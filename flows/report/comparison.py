@@ -117,7 +117,7 @@ def _ranking_chart(entries: Sequence[Entry]) -> Chart:
         y={"range": [len(shown) - 0.5, -0.5], "zeroline": False},
         layout={"hovermode": "y unified"},
         height=50 + 30 * len(shown),
-        rows=[f"{entry.run_id} {entry.label}" for entry in shown],
+        rows=[f"#{entry.run_id} {entry.label}" for entry in shown],
     )
 
 
@@ -128,7 +128,7 @@ def _growth(contest: Contest) -> Section:
         e for e in contest.entries if len(e.returns) and e.returns.index[0] == contest.dates[0]
     ]
     curves: list[Curve] = [
-        (f"{e.run_id} {e.label}", e.returns["portfolio"], colour(place), 1.3 if place else 2)
+        (f"#{e.run_id} {e.label}", e.returns["portfolio"], colour(place), 1.3 if place else 2)
         for place, e in enumerate(drawn[:_MOST_CURVES])
     ]
     if not any(entry.judgement.is_equal_weight for entry in drawn[:_MOST_CURVES]):

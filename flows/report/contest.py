@@ -8,7 +8,7 @@ from pathlib import Path
 import pandas as pd
 
 from flows.report.verdict import Verdict, mean_in_sample_ir, verdict
-from flows.report.wording import percent, plural, run_label, run_list, setting
+from flows.report.wording import percent, ratio, run_label, run_list, setting
 from portfolio.backtest.alignment import align, overfitting
 from portfolio.backtest.judgement import SIGNIFICANT, Judgement, Trials, judge
 from portfolio.backtest.metrics import performance
@@ -53,7 +53,11 @@ class Contest:
 
     @property
     def best(self) -> Entry:
-        return self.entries[0]
+        """The run to judge: the first that is not the baseline itself, if any that finished is."""
+        models = (
+            e for e in self.entries if e.state == "complete" and not e.judgement.is_equal_weight
+        )
+        return next(models, self.entries[0])
 
     @property
     def benchmark(self) -> str:
@@ -151,27 +155,39 @@ def _labels(records: Sequence[TrackRecord]) -> list[str]:
         for record in group:
             apart = [f"{key}={setting(record.config.get(key), 16)}" for key in keys[:4]]
             labels[record] = " ".join([label, *apart])
-    return [labels[record] for record in records]
+    # A sweep's members all begin with the strategy's name.
+    prefix = "".join(labels[records[0]].partition(": ")[:2])
+    shared = all(label.startswith(prefix) and label != prefix for label in labels.values())
+    return [labels[record].removeprefix(prefix if shared else "") for record in records]
 
 
 def contest_verdict(contest: Contest) -> Verdict:
     best, entries = contest.best, contest.entries
     found = verdict(best.judgement, best.record, best.in_sample_ir)
-    lead = f"The highest IR belongs to run {best.run_id}, {best.label}."
-    headline = f"Best of {plural(len(entries), 'run')}. {found.headline}"
-    return replace(found, headline=headline, reasons=[lead, *found.reasons, *_remarks(contest)])
+    place = "ranks first" if best is entries[0] else "ranks first after equal weight"
+    place = place if best.state == "complete" else "is listed first"
+    finding = found.headline[0].lower() + found.headline[1:]
+    headline = f"Run {best.run_id}, {best.label}, {place}: {finding}"
+    return replace(found, headline=headline, reasons=[*found.reasons, *_remarks(contest)])
 
 
 def _remarks(contest: Contest) -> list[str]:
     entries, remarks = contest.entries, []
-    edges = [entry.run_id for entry in entries[1:] if entry.judgement.grade == "edge"]
-    if edges:
+    others = [entry for entry in entries if entry is not contest.best]
+    if edges := [entry.run_id for entry in others if entry.judgement.grade == "edge"]:
         remarks.append(f"There is evidence of an edge over equal weight in {run_list(edges)}.")
+    elif others:
+        remarks.append("No other run shows an edge over equal weight.")
+    fitted = max(entries, key=lambda entry: entry.in_sample_ir or 0)
+    if fitted is not contest.best and (fitted.in_sample_ir or 0) > max(1, 2 * (_ir(fitted) or 0)):
+        remarks.append(
+            f"Run {fitted.run_id}, {fitted.label}, looked best in sample with an IR of "
+            f"{ratio(fitted.in_sample_ir)}, and then made {ratio(_ir(fitted))}."
+        )
     if contest.overfitting is not None:
         remarks.append(
             f"The probability of backtest overfitting is {percent(contest.overfitting, 0)}: that "
-            "is how often the best run on half of the dates is in the worse half on the rest. "
-            "Chance gives 50%."
+            "is how often the best run on half of the dates is in the worse half on the rest."
         )
     if contest.trials.count > len(entries):
         remarks.append("The trials include the members of a sweep that are not shown.")

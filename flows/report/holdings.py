@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from flows.report.blocks import Section, Table, Tile
-from flows.report.charts import BLUE, PALE, RED, Chart, Trace, by_period, colour, line
+from flows.report.charts import BLUE, PALE, Chart, Trace, by_period, colour, line, period_axis
 from flows.report.wording import count, day, percent, plural, ratio
 from storage.track_records import TrackRecord
 
@@ -15,7 +15,7 @@ _RANKS = (
     (20, "6th to 20th", "#6a9fd4"),
     (np.inf, "The rest", "#bdd5ec"),
 )
-_DEPOSIT = "#e6dcb8"
+_DEPOSIT, _LOAN = "#e6dcb8", "#e3a49e"
 _REASONS = {
     "not_normal": "Failed the normality screen",
     "not_member": "Not in the universe at the time",
@@ -41,7 +41,7 @@ def weights_section(record: TrackRecord) -> Section:
     if (bank > 1e-9).any():
         traces.append(_layer("Deposit", periods, bank.clip(lower=0), _DEPOSIT))
     if (bank < -1e-9).any():
-        traces.append(_layer("Loan", periods, bank.clip(upper=0), RED, "below"))
+        traces.append(_layer("Loan", periods, bank.clip(upper=0), _LOAN, "below"))
     held = periods["n_held"]
     text = (
         f"The portfolio held {count(held.mean())} assets on average, at most {count(held.max())}, "
@@ -125,20 +125,27 @@ def trading_section(record: TrackRecord) -> Section:
         Tile("Cost rate", f"{record.config.get('cost_bps', 0):g} bp", "of the value traded"),
     ]
     charts = [
-        Chart(title, [by_period(title, periods["start"], values, BLUE)], y=_PERCENT, height=200)
+        Chart(
+            title,
+            [by_period(title, periods["start"], values, BLUE)],
+            x=period_axis(periods["start"]),
+            y=_PERCENT,
+            height=200,
+        )
         for title, values in (("Turnover", periods["turnover"]), ("Cost", periods["cost"]))
     ]
     return Section("Turnover and costs", tiles=tiles, charts=charts, side_by_side=True)
 
 
-def exclusions_section(record: TrackRecord, exclusions: pd.DataFrame) -> Section:
-    periods, config = record.periods, record.config
-    title = "What was left out"
-    screen = {
-        "filter": "The Shapiro-Wilk screen removed assets whose returns did not look normal.",
-        "report": "The normality screen only reported, and removed nothing.",
-        "off": "The normality screen was off.",
-    }.get(config.get("normality", ""), "")
+def exclusions_section(
+    record: TrackRecord, exclusions: pd.DataFrame, not_normal: float | None
+) -> Section:
+    periods, title = record.periods, "What was left out"
+    screen = "No asset was tested for normality."
+    if not_normal is not None:
+        removed = (exclusions["reason"] == "not_normal").any()
+        screen = f"{percent(not_normal, 0)} of the assets tested failed the Shapiro-Wilk test"
+        screen += ", and the screen removed them." if removed else "; the screen removed none."
     if exclusions.empty:
         return Section(title, [f"Every asset was available to the model in every period. {screen}"])
     universe = periods["n_assets"].sum() + exclusions["n_assets"].sum()
@@ -146,7 +153,8 @@ def exclusions_section(record: TrackRecord, exclusions: pd.DataFrame) -> Section
     rows = []
     for position, (reason, group) in enumerate(exclusions.groupby("reason")):
         name, counts = _REASONS.get(str(reason), str(reason)), group.set_index("period")["n_assets"]
-        traces.append(_layer(name, periods, counts, colour(position + 1)))
+        if reason != "max_universe":  # the user's own cap, which can dwarf the rest
+            traces.append(_layer(name, periods, counts, colour(position + 1)))
         mean = f"{counts.sum() / len(periods):,.1f}"
         rows.append([name, mean, count(counts.max()), percent(counts.sum() / universe)])
     text = (
@@ -194,5 +202,6 @@ def periods_section(record: TrackRecord, noun: str = "period") -> Section:
     ]
     columns = ["No.", "From", "Status", "Held", "IR in sample", "IR out of sample", "Return"]
     columns += ["Benchmark", "Turnover", "Bank"]
-    tables.append(Table(columns, listing, f"All {total}", words=range(3), folded=True))
+    folded = len(listing) > _NAMED
+    tables.append(Table(columns, listing, f"Every {noun}", words=range(3), folded=folded))
     return Section(f"{noun.capitalize()}s and fallbacks", [text], tables=tables)

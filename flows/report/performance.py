@@ -8,7 +8,18 @@ import numpy as np
 import pandas as pd
 
 from flows.report.blocks import Section, Table, Tile
-from flows.report.charts import BLUE, GREY, ORANGE, PALE, Chart, Spec, bars, by_period, line
+from flows.report.charts import (
+    BLUE,
+    GREY,
+    ORANGE,
+    PALE,
+    Chart,
+    Spec,
+    bars,
+    by_period,
+    line,
+    period_axis,
+)
 from flows.report.wording import interval, p_equals, percent, ratio
 from portfolio.backtest.judgement import Judgement
 from portfolio.backtest.metrics import drawdowns, wealth
@@ -17,7 +28,9 @@ from storage.track_records import TrackRecord
 Curve = tuple[str, "pd.Series[float]", str, float]
 """A name, returns by date, a colour and a line width."""
 
+_FEW_RETURNS, _ROLLING = 10, 60
 _LOG_FROM = 4  # highest over lowest wealth
+_LOG_STEPS = ((15, (1, 1.5, 2, 3, 5, 7)), (1000, (1, 2, 5)), (math.inf, (1,)))
 
 
 def headline_tiles(judgement: Judgement, in_sample_ir: float | None) -> list[Tile]:
@@ -111,7 +124,7 @@ def wealth_charts(curves: Sequence[Curve], start: Any) -> list[Chart]:
 def _wealth_axis(low: float, high: float) -> Spec:
     if low <= 0 or not math.isfinite(high) or high < _LOG_FROM * low:
         return {}
-    steps = (1, 2, 5) if high < 1000 * low else (1,)
+    steps = next(steps for most, steps in _LOG_STEPS if high / low <= most)
     powers = range(math.floor(math.log10(low)), math.ceil(math.log10(high)) + 1)
     ticks = [step * 10.0**power for power in powers for step in steps]
     return {"type": "log", "tickvals": ticks, "ticktext": [f"{tick:g}" for tick in ticks]}
@@ -120,9 +133,7 @@ def _wealth_axis(low: float, high: float) -> Spec:
 def decay_section(record: TrackRecord) -> Section:
     periods = record.periods
     fitted = periods["in_sample_ir_annualised"]
-    # A few days' IR can be any size, and would flatten the chart.
-    brief = periods["n_observations"] < periods["n_observations"].median() / 2
-    held = periods["out_of_sample_ir_annualised"].mask(brief)
+    held, note = _out_of_sample_by_period(record)
     both = fitted.notna() & held.notna()
     text = []
     if both.any():
@@ -139,8 +150,23 @@ def decay_section(record: TrackRecord) -> Section:
         by_period("In sample", periods["start"], fitted, PALE),
         by_period("Out of sample", periods["start"], held, BLUE),
     ]
-    note = "A period held less than half as long as usual has no out-of-sample figure here."
     chart = Chart(
-        "Annualised IR by period", traces, note if brief.any() else "", y={"hoverformat": ".2f"}
+        "Annualised IR by period", traces, note, period_axis(periods), {"hoverformat": ".2f"}
     )
     return Section("In sample against out of sample", text, charts=[chart])
+
+
+def _out_of_sample_by_period(record: TrackRecord) -> "tuple[pd.Series[float], str]":
+    """The IRs to chart, and a note. That of a few returns can be any size, so none is shown."""
+    periods, returns = record.periods, record.returns
+    lengths = periods["n_observations"]
+    if lengths.max() < _FEW_RETURNS:
+        active = (returns["portfolio"] - returns["benchmark"]).rolling(_ROLLING)
+        irs = active.mean() / active.std() * math.sqrt(record.periods_per_year)
+        note = (
+            f"The periods are short, so each out-of-sample IR covers the last {_ROLLING} returns."
+        )
+        return periods["end"].map(irs), note
+    brief = lengths < lengths.median() / 2
+    note = "A period held less than half as long as usual has no out-of-sample figure here."
+    return periods["out_of_sample_ir_annualised"].mask(brief), note if brief.any() else ""

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from flows.report.blocks import Section, Tile
-from flows.report.charts import BLUE, RED, Chart, by_period, points
+from flows.report.charts import BLUE, RED, Chart, by_period, period_axis, points
 from flows.report.wording import p_equals, p_value, percent
 from portfolio.backtest.coverage import Coverage, coverage, tail_loss
 from portfolio.backtest.significance import LEVEL
@@ -68,4 +68,4 @@ def _chart(tested: pd.DataFrame) -> Chart:
         by_period("Realised", starts, realised, BLUE),
         points("Promised", starts, promised, RED, 12, marker=mark),
     ]
-    return Chart(title, traces, y={"tickformat": ".1~%"})
+    return Chart(title, traces, x=period_axis(starts), y={"tickformat": ".1~%"})

@@ -12,7 +12,13 @@ from flows.report.wording import day, method, plural
 from portfolio.backtest.judgement import SIGNIFICANT, Judgement, Trials, judge
 from storage.database import reading
 from storage.significance import sweep_standing
-from storage.track_records import TrackRecord, count_rivals, load_by_period, load_run
+from storage.track_records import (
+    TrackRecord,
+    count_rivals,
+    load_by_period,
+    load_run,
+    share_not_normal,
+)
 
 
 def write_report(db: Path, run_id: int, path: Path) -> Verdict:
@@ -20,14 +26,18 @@ def write_report(db: Path, run_id: int, path: Path) -> Verdict:
         record = load_run(con, run_id)
         exclusions = load_by_period(con, "run_exclusions", run_id)
         promised = load_by_period(con, "run_promises", run_id)
+        not_normal = share_not_normal(con, run_id, record.config.get("normality_level"))
         rivals = count_rivals(con, run_id)
         sweep_id = record.about["sweep_id"]
         sweep = None if sweep_id is None else sweep_standing(con, sweep_id)
     trials = Trials(sweep["trials"], sweep["luck_ir"]) if sweep else Trials()
     judgement = judge(record.returns, record.periods_per_year, trials)
 
-    remarks, sections = [], [holdings.exclusions_section(record, exclusions)]
-    sections.append(holdings.periods_section(record))
+    remarks = []
+    sections = [
+        holdings.exclusions_section(record, exclusions, not_normal),
+        holdings.periods_section(record),
+    ]
     if len(promised):
         found = promises.measured_coverage(promised)
         sections.append(promises.promises_section(record, promised, found))

@@ -10,10 +10,10 @@ from portfolio.backtest.significance import LEVEL, MIN_OBSERVATIONS, Estimate
 from storage.track_records import TrackRecord
 
 _HEADLINES: dict[Grade, tuple[str, str]] = {
-    "ruined": ("bad", "Ruined: all the capital was lost"),
+    "ruined": ("bad", "Ruined, with all the capital lost"),
     "too_short": ("neutral", "Too short to judge"),
     "untestable": ("neutral", "Too little departure from {benchmark} to judge"),
-    "distorted": ("bad", "No verdict: a few extreme returns dominate the record"),
+    "distorted": ("bad", "No verdict, because a few extreme returns dominate the record"),
     "worse": ("bad", "Worse than {benchmark}"),
     "no_evidence": ("neutral", "No evidence of skill"),
     "luck_of_trials": ("neutral", "No evidence of skill once {trials} trials are allowed for"),
@@ -58,7 +58,7 @@ def verdict(judgement: Judgement, record: TrackRecord, in_sample_ir: float | Non
     if judgement.grade == "edge" and "suspect_price" in warned:
         tone, headline = "mixed", "Passes every test, but leans on suspect prices"
     elif judgement.grade == "no_gain" and judgement.is_equal_weight:
-        headline = "Equal weight beat {benchmark}: that is the universe, not skill"
+        headline = "Equal weight beat {benchmark}, which reflects the universe and not skill"
     elif judgement.grade == "no_gain" and _is_worse(judgement):
         headline = "Beat {benchmark}, but did worse than equal weight"
     reasons = [
@@ -86,7 +86,7 @@ def _out_of_sample(judgement: Judgement, benchmark: str) -> str:
         return (
             f"{_describe(judgement.extremes, benchmark)} The information ratio (IR) of "
             f"{ratio(judgement.portfolio.ir)} and its interval mean little. The usual cause is a "
-            "false price: see `portfolio check`."
+            "false price: see `portfolio check`, and try `--set suspect_prices=drop`."
         )
     if judgement.grade == "too_short":
         held = plural(judgement.observations, "out-of-sample return")

@@ -28,7 +28,7 @@ def p_value(value: float | None) -> str:
 
 
 def p_equals(value: float) -> str:
-    return f"p = {p_value(value)}".replace("= <", "< ")
+    return "p < 0.001" if value < 0.001 else f"p = {p_value(value)}"
 
 
 def confidence(value: float | None) -> str:
@@ -47,6 +47,10 @@ def day(value: Any) -> str:
 def setting(value: Any, longest: int = 300) -> str:
     """A configuration value. A list of 1,000 symbols is cut short."""
     text = value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
+    if isinstance(value, dict):
+        text = "{" + ", ".join(f"{key}={setting(item)}" for key, item in value.items()) + "}"
+    elif isinstance(value, list):
+        text = "[" + ", ".join(map(setting, value)) + "]"
     if isinstance(value, list | dict) and len(text) > longest:
         text = f"{len(value):,} entries: {text}"
     return text if len(text) <= longest else f"{text[: longest - 1]}…"
