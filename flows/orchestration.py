@@ -21,6 +21,8 @@ from prefect.client.schemas.objects import State  # noqa: E402
 from prefect.logging.handlers import APILogHandler  # noqa: E402
 from prefect.settings import get_current_settings  # noqa: E402
 
+log = logging.getLogger(__name__)
+
 RETRY_DELAYS: list[float] = [5, 30, 120]
 
 
@@ -60,7 +62,10 @@ def without_password(address: str) -> str:
 
 
 def _may_pass(task: object, task_run: object, state: State[Any]) -> bool:
-    return isinstance(state.data, TemporaryError)
+    may_pass = isinstance(state.data, TemporaryError)
+    if may_pass:
+        log.warning("Warning: %s Trying again.", state.data)
+    return may_pass
 
 
 def as_task(function: Callable[P, R], /) -> Callable[P, R]:

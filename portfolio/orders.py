@@ -117,7 +117,7 @@ Trades = dict[_Line, int]
 class _Book:
     """The account's arithmetic."""
 
-    def __init__(self, lines: list[_Line], cash: Decimal):
+    def __init__(self, lines: list[_Line], cash: Decimal, weights: Mapping[str, float]):
         self.lines, self.cash = lines, Fraction(cash)
         self.wealth = self.cash + sum(line.held_value for line in lines)
         if self.wealth <= 0:
@@ -125,7 +125,8 @@ class _Book:
                 f"The holdings and cash are worth {float(self.wealth):,.2f}, "
                 "so there is nothing to invest. Check the holdings file and the cash."
             )
-        bank = 1 - sum((line.weight for line in lines), Fraction(0))
+        self.invested = sum((Fraction(exact(weight)) for weight in weights.values()), Fraction(0))
+        bank = 1 - self.invested
         self.bank = bank if abs(bank) > _NO_BANK else Fraction(0)
         self.loan = max(-self.bank, Fraction(0))
 
@@ -197,7 +198,8 @@ def plan_orders(
     Weights that sum below 1 leave a deposit. Weights that sum above 1 allow a loan of the excess,
     and otherwise cash never falls below zero. Without `trade`, the account is only valued.
     """
-    symbols = sorted({s for amounts in (weights, holdings) for s, x in amounts.items() if x})
+    wanted = [symbol for symbol, weight in weights.items() if weight and trade]
+    symbols = sorted({*wanted, *(symbol for symbol, held in holdings.items() if held)})
     lines = []
     for symbol in symbols:
         held, weight = holdings.get(symbol, Decimal(0)), weights.get(symbol, 0.0)
@@ -206,7 +208,7 @@ def plan_orders(
         if symbol not in quotes or quotes[symbol].price <= 0:
             raise InputError(f"{symbol} has no price to trade at.")
         lines.append(_Line(symbol, quotes[symbol], held, weight, costs))
-    book = _Book(lines, cash)
+    book = _Book(lines, cash, weights)
     if not trade:
         return _summarise(book, dict.fromkeys(lines, 0))
     trades = book.affordable()
@@ -220,6 +222,7 @@ def _summarise(book: _Book, trades: Trades) -> OrderPlan:
     cash = wealth - sum(line.value_after(lots) for line, lots in trades.items())
     weights = {line: line.value_after(lots) / (wealth or 1) for line, lots in trades.items()}
     misplaced = sum(abs(weight - line.weight) for line, weight in weights.items())
+    misplaced += book.invested - sum(line.weight for line in trades)  # wanted, but not traded
     orders = [_order(line, lots) for line, lots in trades.items() if lots]
     return OrderPlan(
         orders=tuple(sorted(orders, key=lambda order: (order.side == "buy", -order.value))),

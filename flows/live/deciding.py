@@ -2,13 +2,15 @@
 
 from collections.abc import Iterator
 
+from duckdb import DuckDBPyConnection
+
 from flows.live.checks import decision_warnings, suspect_warnings
 from flows.live.quotes import load_quotes
 from flows.live.request import Request
 from flows.live.snapshot import Snapshot, last_trade
 from flows.pipelines.ingest_report import some_of
 from portfolio import __version__
-from portfolio.backtest.decision import Decision, decide
+from portfolio.backtest.decision import decide
 from portfolio.money import exact
 from portfolio.orders import Costs, OrderPlan, plan_orders
 from storage.database import reading
@@ -26,15 +28,13 @@ def make_decision(
     recipe.check_universe(sorted(snapshot.universe))
     decision = decide(panel, strategy.plan, len(panel.dates) - 1, last_trade(snapshot.earlier))
     weights = dict(zip(decision.weights.index, decision.weights.tolist(), strict=True))
-    with reading(request.db) as con:
-        findings = load_findings(con, [*weights, *request.holdings, strategy.benchmark])
-    warnings = [
-        *decision_warnings(decision),
-        *suspect_warnings(request, snapshot, decision, findings),
-    ]
+    warnings = list(decision_warnings(decision))
     if snapshot.is_unfinished:
         warnings.append(f"The window's last {panel.frequency} return is not yet a whole one.")
-    plan = _plan_orders(request, snapshot, decision, weights, warnings)
+    with reading(request.db) as con:
+        findings = load_findings(con, [*weights, *request.holdings, strategy.benchmark])
+        warnings.extend(suspect_warnings(request, snapshot, decision, findings))
+        plan, doubts = _plan_orders(con, request, snapshot, weights, decision.trade is not None)
     stored = LiveDecision(
         strategy=request.name,
         as_of=snapshot.as_of,
@@ -56,34 +56,32 @@ def make_decision(
         ),
         bank=decision.bank,
         currency=currency,
-        warnings=warnings,
+        warnings=[*warnings, *doubts],
         weights=weights,
     )
     return stored, plan
 
 
 def _plan_orders(
+    con: DuckDBPyConnection,
     request: Request,
     snapshot: Snapshot,
-    decision: Decision,
     weights: dict[str, float],
-    warnings: list[str],
-) -> OrderPlan | None:
-    """Adds to `warnings`."""
+    trade: bool,
+) -> tuple[OrderPlan | None, list[str]]:
+    """The orders, if there is an account, and warnings about them."""
     if request.cash is None:
-        return None
-    live, trade = request.strategy.live, decision.trade is not None
-    with reading(request.db) as con:
-        symbols = sorted({*request.holdings, *(weights if trade else ())})
-        quotes, doubts = load_quotes(con, request, snapshot, symbols)
-        before = load_order_plan(con, snapshot.earlier[-1]) if snapshot.earlier else None
+        return None, []
+    symbols = sorted({*request.holdings, *(weights if trade else ())})
+    quotes, warnings = load_quotes(con, request, snapshot, symbols)
+    live = request.strategy.live
     fee_bps = exact(request.strategy.plan.rules.cost_bps) if live.fee_bps is None else live.fee_bps
     costs = Costs(fee_bps, live.min_fee, live.min_trade)
     plan = plan_orders(weights, request.holdings, request.cash, quotes, costs, trade=trade)
-    warnings.extend(doubts)
     if trade:
+        before = load_order_plan(con, snapshot.earlier[-1]) if snapshot.earlier else None
         warnings.extend(_plan_warnings(request, weights, plan, before))
-    return plan
+    return plan, warnings
 
 
 def _plan_warnings(

@@ -36,9 +36,9 @@ class Sessions:
         """Past the known sessions, trading is taken to go on on the same days of the week."""
         if day < self.days[-1]:
             return self.days[self.days > day][0]
-        weekdays = self.days[-_RECENT_SESSIONS:].dayofweek
+        weekdays = self.days[-_RECENT_SESSIONS:].day_of_week
         week = pd.date_range(day, periods=8)[1:]
-        return week[week.dayofweek.isin(weekdays)][0]
+        return week[week.day_of_week.isin(weekdays)][0]
 
     def period_after(self, day: pd.Timestamp, rhythm: Rhythm) -> pd.Period:
         """The week, month or quarter in which orders from the close of `day` are placed."""

@@ -25,7 +25,9 @@ log = logging.getLogger(__name__)
 
 # In calendar days.
 _AGE_BETWEEN_PRICES: dict[Frequency, int] = {"daily": 0, "weekly": 6, "monthly": 30}
-_LONG_WEEKEND = 4
+_LONGEST_HOLIDAY = 11
+# With no calendar, today's session may not have closed, and one more may be a holiday.
+_WEEKDAYS_OF_GRACE = 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,7 +83,9 @@ def take_snapshot(request: Request) -> Snapshot:
     market = _load_market(request, universe, decisions, expected)
     panel = market.panel(rules)
     native = native_frequency(stored_days.intersection(pd.DatetimeIndex(market.prices.index)))
-    _require_fresh(request, panel, expected, cutoff, sessions, native)
+    if request.strategy.live.max_price_age is None and native == "daily":
+        _require_whole_day(panel, expected)
+    _require_fresh(request, panel, native, *_newest_wanted(sessions, stored_days, cutoff))
     if sessions is None:
         log.info(
             "No exchange calendar is known for these prices, so the stored dates of %s serve as "
@@ -131,27 +135,37 @@ def known_by(market: StoredMarket, day: pd.Timestamp) -> StoredMarket:
     return replace(market, provenance=provenance)
 
 
+def _require_whole_day(panel: Panel, day: pd.Timestamp) -> None:
+    if panel.dates[-1] < day:
+        raise PortfolioError(
+            f"Stale prices: {panel.benchmark_name} has a price on {day.date()}, but most of the "
+            f"universe has none after {panel.dates[-1].date()}. Ingest the missing prices."
+        )
+
+
+def _newest_wanted(
+    sessions: Sessions | None, stored_days: pd.DatetimeIndex, cutoff: pd.Timestamp
+) -> tuple[pd.Timestamp, pd.Timestamp]:
+    """The last session up to `cutoff`: the likeliest one, and the earliest that it can be."""
+    if sessions is not None:
+        return sessions.last_until(cutoff), sessions.last_until(cutoff)
+    before, after = stored_days[stored_days <= cutoff][-1], stored_days[stored_days > cutoff]
+    if len(after) and (after[0] - before).days <= _LONGEST_HOLIDAY:
+        return before, before
+    weekday = pd.offsets.BDay().rollback(cutoff)
+    return weekday, weekday - pd.offsets.BDay(_WEEKDAYS_OF_GRACE)
+
+
 def _require_fresh(
-    request: Request,
-    panel: Panel,
-    benchmark_day: pd.Timestamp,
-    cutoff: pd.Timestamp,
-    sessions: Sessions | None,
-    native: Frequency,
+    request: Request, panel: Panel, native: Frequency, wanted: pd.Timestamp, earliest: pd.Timestamp
 ) -> None:
     newest, allowed = panel.dates[-1], request.strategy.live.max_price_age
-    wanted = sessions.last_until(cutoff) if sessions else cutoff
     if allowed is None:
-        if native == "daily" and newest < benchmark_day:
-            raise PortfolioError(
-                f"Stale prices: {panel.benchmark_name} has a price on {benchmark_day.date()}, but "
-                f"most of the universe has none after {newest.date()}. Ingest the missing prices."
-            )
-        allowed = _AGE_BETWEEN_PRICES[native] + (0 if sessions else _LONG_WEEKEND)
+        allowed = _AGE_BETWEEN_PRICES[native] + (wanted - earliest).days
     if (wanted - newest).days > allowed:
         raise PortfolioError(
             f"Stale prices: the newest are of {newest.date()}, and this run is for "
             f"{wanted.date()}. Ingest newer prices, or decide as of a past date with --as-of."
         )
-    if newest < (wanted if sessions else pd.offsets.BDay().rollback(wanted)):
+    if newest < wanted:
         log.warning("Warning: The newest prices are of %s, not %s.", newest.date(), wanted.date())

@@ -65,14 +65,22 @@ class _Run:
         if self.outcome.kind == "decided":
             step(self.store_decision)()
         if self.outcome.kind != "preview" and not self.request.dry_run:
-            step(self.deliver_orders)()
-            try:
-                step(self.record_returns)()
-            except PortfolioError as error:  # the orders stand, and the next run catches up
-                log.warning("Warning: The out-of-sample record was not updated. %s", error)
+            self.follow_up()
         for warning in self.outcome.warnings:
             log.warning("Warning: %s", warning)
         return self.outcome
+
+    def follow_up(self) -> None:
+        try:
+            self.step(self.deliver_orders)()
+        except (PortfolioError, OSError) as error:
+            raise PortfolioError(
+                f"The latest decision is stored, and the next run will deliver it. {error}"
+            ) from error
+        try:
+            self.step(self.record_returns)()
+        except PortfolioError as error:  # the orders stand, and the next run catches up
+            log.warning("Warning: The out-of-sample record was not updated. %s", error)
 
     def refresh(self) -> None:
         strategy, held = self.request.strategy, self.request.holdings
@@ -103,8 +111,9 @@ class _Run:
                 self.outcome = self._repeated(stored, load_order_plan(con, stored))
             return
         currency = single_currency(request, snapshot)
-        with reading(request.db) as con:
-            load_quotes(con, request, snapshot, sorted(request.holdings))
+        if request.holdings:  # one with no price is reported at once, not when a rebalance is due
+            with reading(request.db) as con:
+                load_quotes(con, request, snapshot, sorted(request.holdings))
         waiting = None if stored else why_not_due(request.strategy, snapshot)
         if waiting and not request.force:
             message = f"No rebalance is due. {waiting} --force makes one now."

@@ -127,6 +127,12 @@ def test_an_account_on_target_does_not_trade():
     assert plan_orders({"A": 0.5, "B": 0.5}, holdings, Decimal(3), prices, costs).orders == ()
 
 
+def test_an_account_that_is_only_valued_needs_no_price_for_what_it_lacks():
+    weights, holdings = {"A": 0.25, "B": 0.75}, {"A": Decimal(10)}
+    plan = plan_orders(weights, holdings, Decimal(100), quotes(A=10), FREE, trade=False)
+    assert (plan.orders, plan.wealth, plan.distance) == ((), 200, 0.75)
+
+
 def test_the_deposit_is_kept():
     plan = plan_orders({"A": 0.6}, {}, Decimal(1000), quotes(A=7), FREE)
     assert (trades(plan), plan.cash_after) == ([("buy", "A", 86)], 398)
