@@ -1,6 +1,5 @@
 """`portfolio report` and `portfolio compare`."""
 
-from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -49,11 +48,14 @@ def report(
     from flows.report.page import default_name
     from flows.report.run import write_report
     from storage.database import reading
-    from storage.results import find_run
+    from storage.results import find_run, records
+    from storage.track_records import live_strategies
 
     run_id = None
     if strategy is None:
         with reading(db) as con:
+            if not records(con, "FROM runs LIMIT 1") and (live := live_strategies(con)):
+                raise InputError(f"No runs are stored. Choose a --strategy: {', '.join(live)}.")
             run_id = find_run(con, run)
         path = output or default_name("report", str(run_id))
         verdict = write_report(db, run_id, path)
@@ -92,17 +94,11 @@ def compare(
     if as_json:
         print_json(contest_figures(contest) | {"path": path.resolve()})
     else:
-        print_contest(contest)
+        _print_contest(contest)
         say(f"\nWrote {path}")
 
 
-def print_comparison(db: Path, run_ids: Sequence[int]) -> None:
-    from flows.report.contest import hold_contest
-
-    print_contest(hold_contest(db, run_ids))
-
-
-def print_contest(contest: "Contest") -> None:
+def _print_contest(contest: "Contest") -> None:
     from flows.report.comparison import common_dates, ranking_cells
     from flows.report.contest import contest_verdict
 

@@ -178,7 +178,8 @@ def _remarks(contest: Contest) -> list[str]:
         remarks.append(f"There is evidence of an edge over equal weight in {run_list(edges)}.")
     elif others:
         remarks.append("No other run shows an edge over equal weight.")
-    fitted = max(entries, key=lambda entry: entry.in_sample_ir or 0)
+    ranked = [entry for entry in entries if entry.state == "complete" and _ir(entry) is not None]
+    fitted = max(ranked, key=lambda entry: entry.in_sample_ir or 0, default=contest.best)
     if fitted is not contest.best and (fitted.in_sample_ir or 0) > max(1, 2 * (_ir(fitted) or 0)):
         remarks.append(
             f"Run {fitted.run_id}, {fitted.label}, looked best in sample with an IR of "

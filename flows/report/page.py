@@ -17,7 +17,7 @@ def default_name(kind: str, subject: str) -> Path:
     return Path(f"{kind}-{safe}.html")
 
 
-def check_destination(path: str | Path) -> Path:
+def _check_destination(path: str | Path) -> Path:
     """Only an HTML name is written to, so that a slip cannot overwrite the store or prices."""
     file = Path(path)
     if file.suffix.lower() not in (".html", ".htm") or file.is_dir():
@@ -26,7 +26,7 @@ def check_destination(path: str | Path) -> Path:
 
 
 def write_page(path: str | Path, template: str, **values: Any) -> Path:
-    file = check_destination(path)
+    file = _check_destination(path)
     environment = Environment(
         loader=PackageLoader("flows.report"),
         autoescape=True,

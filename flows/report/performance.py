@@ -161,11 +161,10 @@ def _out_of_sample_by_period(record: TrackRecord) -> "tuple[pd.Series[float], st
     periods, returns = record.periods, record.returns
     lengths = periods["n_observations"]
     if lengths.max() < _FEW_RETURNS:
-        active = (returns["portfolio"] - returns["benchmark"]).rolling(_ROLLING)
+        span = max(_FEW_RETURNS, min(_ROLLING, len(returns) // 2))
+        active = (returns["portfolio"] - returns["benchmark"]).rolling(span)
         irs = active.mean() / active.std() * math.sqrt(record.periods_per_year)
-        note = (
-            f"The periods are short, so each out-of-sample IR covers the last {_ROLLING} returns."
-        )
+        note = f"The periods are short, so each out-of-sample IR covers the last {span} returns."
         return periods["end"].map(irs), note
     brief = lengths < lengths.median() / 2
     note = "A period held less than half as long as usual has no out-of-sample figure here."

@@ -5,7 +5,7 @@ import pandas as pd
 
 from flows.report.blocks import Section, Tile
 from flows.report.charts import BLUE, RED, Chart, by_period, period_axis, points
-from flows.report.wording import p_equals, p_value, percent
+from flows.report.wording import p_equals, p_value, percent, plural
 from portfolio.backtest.coverage import Coverage, coverage, tail_loss
 from portfolio.backtest.significance import LEVEL
 from storage.track_records import TrackRecord
@@ -25,8 +25,8 @@ def understated(found: Coverage) -> bool:
 
 def finding(found: Coverage) -> str:
     seen = (
-        f"returns fell below the model's target {found.breaches:,} times in {found.outcomes:,}, "
-        f"where it promised about {found.expected:,.1f} ({p_equals(found.p_value)})"
+        f"returns fell below the model's target {plural(found.breaches, 'time')} "
+        f"in {found.outcomes:,}, where it promised about {found.expected:,.1f} ({p_equals(found.p_value)})"
     )
     if understated(found):
         return f"The model understated its risk: {seen}."

@@ -82,11 +82,10 @@ def test_short_periods_get_a_rolling_out_of_sample_ir(cli):
         store_run(con, own, index)
         con.execute("UPDATE periods SET n_observations = 1")
     chart = charts_of(cli("report", "--json").json["path"])["Annualised IR by period"]
-    active = (own - index)[-60:]
-    assert chart["Out of sample"]["y"] == [
-        None,
-        pytest.approx(active.mean() / active.std(ddof=1) * 252**0.5),
-    ]
+    active = (own - index)[-50:]
+    assert chart["Out of sample"]["y"][-1] == pytest.approx(
+        active.mean() / active.std(ddof=1) * 252**0.5
+    )
 
 
 def test_promised_risk_is_counted_from_the_returns(cli, store):
@@ -165,3 +164,8 @@ def test_mistakes(cli, store, arguments, message):
     assert (result.code, result.err.count("\n")) == (2, 1)
     assert message in result.err
     assert len(cli("runs", "--json").json) == 12
+
+
+def test_a_store_with_only_live_strategies_says_how_to_report_on_them(cli, store):
+    cli("runs", "delete", *range(1, 13))
+    assert "--strategy: live, new" in cli("report").err
