@@ -26,7 +26,8 @@ def understated(found: Coverage) -> bool:
 def finding(found: Coverage) -> str:
     seen = (
         f"returns fell below the model's target {plural(found.breaches, 'time')} "
-        f"in {found.outcomes:,}, where it promised about {found.expected:,.1f} ({p_equals(found.p_value)})"
+        f"in {found.outcomes:,}, where it promised about {found.expected:,.1f} "
+        f"({p_equals(found.p_value)})"
     )
     if understated(found):
         return f"The model understated its risk: {seen}."
