@@ -1,7 +1,10 @@
 """Readers of the files that people have: prices, returns, holdings, sectors and plain text.
 
-All go through the same layers: bytes (`content`), text (`encodings`), cells (`delimited`,
-`workbook`, `parquet`), then `numbers` and `dates`, whose formats are decided from whole columns.
+All go through the same layers: bytes (`content`), text (`encodings`), a `grid` of cells
+(`delimited`, `workbook`, `parquet`), the `table` within it, its `layout`, and its `body`, whose
+`numbers` and `dates` have formats decided from whole columns. A new heading is one more word in
+`vocabulary`.
+
 Names are imported on first use, so that reading a strategy file does not load pandas.
 """
 

@@ -20,15 +20,19 @@ def unheaded_fields(table: Table, price_column: str | None) -> dict[int, Heading
     ]
     texts = [at for at in positions if table.is_text(at)]
     times = [at for at in texts if ":" in table.cells(at)[0]]
-    numeric = [at for at in positions if at not in texts or at < table.label]
+    numeric = [at for at in positions if at not in texts and at > table.label]
     roles = dict.fromkeys(times, Role.TIME)
-    if symbols := [at for at in positions if at not in times and (at in texts or at < table.label)]:
-        roles[symbols[0]] = Role.SYMBOL
-    numeric = [at for at in numeric if at not in roles]
+    opening = next(
+        (at for n, at in enumerate(numeric[:4]) if _is_open_high_low_close(table, numeric[n:])), 0
+    )
+    # A number between the date and the bars is a code if rows share dates.
+    shared = len({row[table.label] for row in table.sample}) < len(table.sample)
+    symbols = [at for at in positions if at not in numeric or (shared and at < opening)]
+    roles |= dict.fromkeys([at for at in symbols if at not in times][:1], Role.SYMBOL)
     if len(numeric) == 1:
         roles[numeric[0]] = Role.CLOSE
-    elif _is_open_high_low_close(table, numeric):
-        roles[numeric[3]] = Role.CLOSE
+    elif opening:
+        roles[numeric[numeric.index(opening) + 3]] = Role.CLOSE
     elif numeric and price_column is None:
         raise InputError(
             "it has no headings, and which column holds the price is unclear. "
@@ -43,8 +47,8 @@ def _is_open_high_low_close(table: Table, positions: list[int]) -> bool:
     opening, high, low, close, *rest = _sample(table, positions)
     within = (np.minimum(opening, close) >= low) & (np.maximum(opening, close) <= high)
     # A fifth price may be an adjusted close, which only the user can tell.
-    another_price = any((column % 1 > 0).any() for column in rest[:1] + rest[1:][-1:])
-    return bool(within.mean() > 0.9) and not (another_price and len(rest) > 1)
+    another_price = len(rest) > 1 and any((column % 1 > 0).any() for column in rest[:2])
+    return bool((within & (high < 2 * low)).mean() > 0.9) and not another_price
 
 
 def look_like_bars(table: Table, positions: list[int]) -> bool:

@@ -1,5 +1,6 @@
 """Turns returns into an index that starts at 100 one period before the first of them."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -8,6 +9,7 @@ import pandas as pd
 from portfolio.errors import InputError
 from storage.sources.files.date_spellings import UNIX_EPOCH
 from storage.sources.files.dates import as_text
+from storage.sources.files.headings import fold
 from storage.sources.files.magnitudes import MISSING_RETURNS, as_fractions, price_like
 from storage.sources.files.numbers import Floats, Ints
 from storage.sources.files.observations import Observations
@@ -17,8 +19,8 @@ from storage.sources.files.refusals import listed
 BASE = 100.0
 
 
-def compound(found: Observations, headings: str, options: ReadOptions) -> Observations:
-    if "log" in headings.casefold().replace("_", " ").split():
+def compound(found: Observations, headings: list[str], options: ReadOptions) -> Observations:
+    if any(re.search("(log|ln)ret", fold(text)) for text in headings):
         raise InputError("it holds log returns. Convert them to simple returns.")
     calendar = np.unique(found.days)
     # A date on which every cell is blank is a holiday, and no return is lost with it.
@@ -28,7 +30,7 @@ def compound(found: Observations, headings: str, options: ReadOptions) -> Observ
     if priced := price_like({symbol: values[span] for symbol, span in spans}, options):
         raise InputError(f"it holds prices, not returns ({listed(priced, 3)}). Drop --returns.")
     days_apart = float(np.median(np.diff(calendar))) if len(calendar) > 1 else 1
-    values, unit = as_fractions(values, found.percent, days_apart, "%" in headings, options)
+    values, unit = as_fractions(values, found.percent, days_apart, headings, options)
     codes, days, levels = [], [], []
     for symbol, span in spans:
         dated, returns = _unbroken(symbol, found.days[span], values[span], trading_days)

@@ -36,6 +36,8 @@ class Stamp(NamedTuple):
     """Since midnight, as written: the zone's offset is not applied."""
     eastern: bool = False
     """Its offset says that it is local time east of Greenwich."""
+    year_last: bool = False
+    """By custom, as in 04-Jan-24."""
     bare: bool = False
     """A plain number, which is a date only where a date is expected."""
     shaped: bool = False
@@ -135,8 +137,9 @@ def _with_month(month: str, numbers: list[str]) -> Stamp:
         return Stamp()
     day, year = sorted(numbers, key=lambda number: len(number) == 4)
     ordinal = _day(year, month, day)
-    # With the month spelt out the year comes last, as in 04-Jan-24, unless it has four digits.
-    return Stamp(ordinal, ordinal, ordinal, shaped=True)
+    if len(year) == 4:
+        return Stamp(ordinal, ordinal, ordinal, shaped=True)
+    return Stamp(_day(day, month, year), ordinal, ordinal, year_last=True, shaped=True)
 
 
 def _month(word: str) -> str | None:

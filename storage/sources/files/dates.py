@@ -19,6 +19,7 @@ _ORDERS = Stamp._fields[:3]
 _ORDER_NAMES = {"ymd": "year first", "dmy": "day first", "mdy": "month first"}
 _MAX_DISTINCT = 300_000
 _FRIDAY, _SATURDAY, _SUNDAY = 5, 6, 0  # Of a day number modulo 7.
+_QUARTER = 100  # In days, generously.
 _EDIT = "Write dates as 2024-01-31"
 
 
@@ -44,7 +45,9 @@ def read_dates(
     """`order` is the user's word; `year_first` is the custom of the file's language."""
     spellings, index = distinct(cells)
     if len(spellings) > _MAX_DISTINCT:
-        raise InputError("it has too many distinct times for daily prices. Export daily closes.")
+        raise InputError(
+            "it has so many distinct times that it must be intraday. Export daily closes."
+        )
     texts = spellings.to_pylist()
     flat = np.frombuffer(b"".join(map(_packed_stamp, texts)), np.int32)
     stamps = dict(zip(Stamp._fields, flat.reshape(-1, len(Stamp._fields)).T, strict=True))
@@ -80,7 +83,8 @@ def _choose(
         _refuse_days_without_years(months, texts)
         notes.append("months dated at their last day")
         return months
-    readings = {name: stamps[name] for name in ([order] if order else _ORDERS)}
+    orders = [order] if order else ["dmy"] if stamps["year_last"].all() else _ORDERS
+    readings = {name: stamps[name] for name in orders}
     valid = {name: days for name, days in readings.items() if days.all()}
     if not valid:
         raise _no_reading(readings, texts, order)
@@ -109,9 +113,10 @@ def _no_reading(readings: dict[str, Ints], texts: list[str], order: str | None) 
 def _most_regular(readings: dict[str, Ints], texts: list[str], year_first: bool) -> str:
     """The only reading that gives an even series. Up to 12 dates may be days or months alike."""
     regular = [name for name, days in readings.items() if _is_regular(np.unique(days))]
-    if len(regular) == 1 and len(np.unique(readings[regular[0]])) > 12:
+    gaps = {name: np.diff(np.unique(readings[name])) for name in regular}
+    if len(regular) == 1 and len(only := gaps[regular[0]]) >= 12 and np.median(only) <= _QUARTER:
         return regular[0]
-    if year_first and "ymd" in regular and np.median(np.diff(np.unique(readings["ymd"]))) < 5:
+    if year_first and "ymd" in regular and np.median(gaps["ymd"]) < 5:
         return "ymd"
     differing = int(np.ptp(list(readings.values()), axis=0).astype(bool).argmax())
     meanings = dict.fromkeys(as_text(days[differing]) for days in readings.values())
@@ -128,7 +133,7 @@ def _is_regular(days: Ints) -> bool:
         return False
     gaps = np.diff(days)
     step = np.median(gaps)
-    if step > 100:
+    if step > _QUARTER:
         # Swapping day and year turns a month of trading days into years with holes.
         return bool(gaps.max() <= 366)
     return bool(step * len(gaps) >= 0.5 * gaps.sum())

@@ -71,8 +71,7 @@ def _reason_to_skip(path: Path) -> str | None:
         return "not a regular file"
     if bare_name(path).casefold() in ("readme", "license", "licence"):
         return "documentation"
-    if not {suffix.lower() for suffix in path.suffixes[-2:]} & TABLE_SUFFIXES or (
-        path.suffix.lower() not in PACKED_SUFFIXES | TABLE_SUFFIXES
-    ):
+    unpacked = path.with_suffix("") if path.suffix.lower() in PACKED_SUFFIXES else path
+    if unpacked.suffix.lower() not in TABLE_SUFFIXES:
         return "not a CSV, text, Parquet or workbook file"
     return None

@@ -23,8 +23,10 @@ def field_row(table: Table) -> Row | None:
     best = max(reversed(table.header), key=rank, default=None)
     if best is None or not rank(best)[0]:
         return None
-    names = name_row(table)
-    if names is None or _filled(table, best) >= _filled(table, names):
+    fullest = max(
+        _filled(table, row) for row in table.header if row is best or not _is_units(table, row)
+    )
+    if _filled(table, best) >= fullest:
         return best
     # Over a fuller row of symbols, several fields are merged cells, and one is a mere caption.
     if sum(heading(cell).role is not None for cell in _over_values(table, best)) < 2:
@@ -40,10 +42,13 @@ def _is_field(found: Heading) -> bool:
 def name_row(table: Table) -> Row | None:
     """The row that gives each column of a wide table its name."""
     rows = [row for row in table.header if _filled(table, row) and not _is_units(table, row)]
-    if len(table.date_columns) > 1 and not rows:
-        return table.header[-1] if table.header else None
     if not rows:
-        return None
+        # The names may stand above the dates, where Bloomberg's formula was typed.
+        last = table.header[-1] if table.header else []
+        named = len(table.date_columns) > 1 or _BLOOMBERG_TICKER.fullmatch(
+            cell_at(last, table.label)
+        )
+        return last if last and named else None
 
     def rank(row: Row) -> tuple[int, bool, bool]:
         role = heading(cell_at(row, table.label)).role
@@ -89,7 +94,7 @@ def _plainly_symbols(table: Table, row: Row, positions: list[int]) -> bool:
 
 
 def _is_labelled(table: Table, row: Row) -> bool:
-    return heading(cell_at(row, table.label)).role in SYMBOL_ROLES[:2]
+    return any(heading(cell_at(row, at)).role in SYMBOL_ROLES[:2] for at in (0, table.label))
 
 
 def _spread(table: Table, row: Row) -> dict[int, str]:
@@ -114,15 +119,17 @@ def _filled(table: Table, row: Row) -> int:
 
 
 def _is_units(table: Table, row: Row) -> bool:
-    cells = [cell.strip("()[]") for cell in _over_values(table, row) if cell]
-    if _is_labelled(table, row) or heading(cell_at(row, table.label)).role is Role.DATE:
+    label = heading(cell_at(row, table.label)).role
+    if label is Role.CURRENCY:
+        return True
+    if label is Role.DATE or _is_labelled(table, row):
         return False
-    # NA and USD are tickers too, so the only header row is never one of units.
-    return (
-        len(table.header) > 1
-        and bool(cells)
-        and all(
-            cell in CURRENCIES or cell == "%" or (shape_of(cell).missing and not cell.isalpha())
-            for cell in cells
-        )
-    )
+    cells = [cell.strip("()[]") for cell in _over_values(table, row) if cell]
+    if not cells or not all(map(_is_unit, cells)):
+        return False
+    # USD and JPY are names too, unless another row does the naming.
+    return any(_filled(table, other) for other in table.header if other is not row)
+
+
+def _is_unit(cell: str) -> bool:
+    return cell in CURRENCIES or cell == "%" or (shape_of(cell).missing and not cell.isalpha())

@@ -25,14 +25,19 @@ from storage.sources.files.headings import (
 )
 from storage.sources.files.numbers import is_number
 from storage.sources.files.options import ReadOptions
-from storage.sources.files.refusals import NotPrices, listed, shown
+from storage.sources.files.price_column import (
+    Fields,
+    best_column,
+    columns_named,
+    first_with_role,
+    named_column,
+    no_prices,
+)
+from storage.sources.files.refusals import NotPrices
 from storage.sources.files.table import Table
 from storage.sources.files.vocabulary import Role
 
 _LETTERS = {"O": Role.OPEN, "H": Role.HIGH, "L": Role.LOW, "C": Role.CLOSE}
-_PICK = "Name the one to read with --price-column."
-
-Fields = dict[int, Heading]
 
 
 @dataclass(frozen=True)
@@ -92,6 +97,9 @@ def _fields(table: Table, row: Row) -> Fields:
 def is_filler(table: Table, row: Row, position: int) -> bool:
     """An empty column, or the row numbers that pandas and R write."""
     found = heading(cell_at(row, position))
+    counts = (cell_at(data, position) == str(n) for n, data in enumerate(table.sample))
+    if position < table.label and all(counts):
+        return True
     if found.text and fold(found.text) not in ("index", "no", "id", "x", "row", "level0", ""):
         return False
     cells = table.cells(position)
@@ -174,7 +182,9 @@ def _by_field(
         roles[Role.SYMBOL] = symbol_column
     groups = _by_symbol(fields, set(roles.values()), symbols)
     if (name := options.price_column) is not None and len(groups) > 1:
-        groups = {s: group for s, group in groups.items() if _matches(row, group, name)} or groups
+        groups = {
+            s: group for s, group in groups.items() if columns_named(row, group, name)
+        } or groups
     series = [
         _series(table, row, symbol, group, len(groups) > 1, options)
         for symbol, group in groups.items()
@@ -185,7 +195,7 @@ def _by_field(
     unused = {at: found for at, found in fields.items() if at not in used}
     spare = [at for at, found in unused.items() if found.role is None and table.is_text(at)]
     _refuse_other_records(table, row, fields, spare)
-    names = list(dict.fromkeys(found.text for found in unused.values() if found.text and row))
+    names = list(dict.fromkeys(f.text or f"column {at + 1}" for at, f in unused.items() if row))
     return Layout(series, row, roles=roles, spare=spare, unused=names)
 
 
@@ -213,66 +223,15 @@ def _series(
     table: Table, row: Row, symbol: str, fields: Fields, several: bool, options: ReadOptions
 ) -> Series:
     if options.price_column is None:
-        value = _value_column(table, fields, options)
+        value = best_column(table, fields, options)
     else:
-        value = _named_column(row, fields, options.price_column)
+        value = named_column(row, fields, options.price_column)
     found = fields[value]
-    quoted = _first_with_role(fields, PRICE_ROLES[1:3]) if found.role is Role.ADJUSTED else value
+    quoted = first_with_role(fields, PRICE_ROLES[1:3]) if found.role is Role.ADJUSTED else value
     if several:
         return Series(as_symbol(symbol), found, _own_date_column(table, value), value, quoted)
     found = replace(found, text=heading(cell_at(row, value)).text or found.text)
     return Series(as_symbol(symbol), found, table.label, value, quoted)
-
-
-def _value_column(table: Table, fields: Fields, options: ReadOptions) -> int:
-    wanted = (Role.RETURN, *PRICE_ROLES) if options.returns else PRICE_ROLES
-    if (position := _first_with_role(fields, wanted)) is not None:
-        return position
-    numeric = {at: found for at, found in fields.items() if not table.is_text(at)}
-    unknown = [at for at, found in numeric.items() if found.role is None]
-    if len(unknown) == 1 and not any(found.role in BAR_ROLES for found in fields.values()):
-        return unknown[0]
-    raise _no_prices(numeric)
-
-
-def _no_prices(numeric: Fields) -> InputError:
-    if not numeric:
-        return NotPrices("it has dates but no column of prices.")
-    names = listed([found.text or at + 1 for at, found in numeric.items()])
-    roles = {found.role for found in numeric.values()}
-    if Role.RETURN in roles and not roles & {None, *BAR_ROLES}:
-        return NotPrices(
-            f"it holds returns ({names}), not prices. Pass --returns to compound them."
-        )
-    refusal = InputError if roles & {None, *BAR_ROLES} else NotPrices
-    return refusal(f"no column is known to be the closing price among {names}. {_PICK}")
-
-
-def _first_with_role(fields: Fields, roles: tuple[Role, ...]) -> int | None:
-    for role in roles:
-        positions = [at for at, found in fields.items() if found.role is role]
-        if len(positions) > 1:
-            both = " and ".join(f"{at + 1} ({shown(fields[at].text)})" for at in positions[:2])
-            raise InputError(f"columns {both} could each be the price. {_PICK}")
-        if positions:
-            return positions[0]
-    return None
-
-
-def _matches(row: Row, fields: Fields, name: str) -> list[int]:
-    exact = [at for at in fields if cell_at(row, at).strip() == name.strip()]
-    loose = [at for at, f in fields.items() if fold(name) in map(fold, (f.text, cell_at(row, at)))]
-    return exact or loose or [at for at in fields if str(at + 1) == name.strip()]
-
-
-def _named_column(row: Row, fields: Fields, name: str) -> int:
-    matches = _matches(row, fields, name)
-    if len(matches) > 1:
-        raise InputError(f"several columns are headed {shown(name)}. Give --price-column a number.")
-    if not matches:
-        names = listed([found.text or at + 1 for at, found in fields.items()])
-        raise InputError(f"it has no column {shown(name)}. Give --price-column one of {names}.")
-    return matches[0]
 
 
 def _own_date_column(table: Table, position: int) -> int:
@@ -286,13 +245,13 @@ def _own_date_column(table: Table, position: int) -> int:
 
 def _wide(table: Table, row: Row, fields: Fields, options: ReadOptions) -> Layout:
     if options.price_column is not None:
-        chosen = [_named_column(row, fields, options.price_column)]
+        chosen = [named_column(row, fields, options.price_column)]
     else:
         no_asset = {Role.OTHER, Role.DATE, Role.TIME, Role.CURRENCY}
         no_asset |= set() if options.returns else {Role.RETURN}
         chosen = [at for at, f in fields.items() if f.sure_role not in no_asset]
     if not chosen:
-        raise _no_prices(fields)
+        raise no_prices(fields)
     clocks = [at for at in fields if fields[at].role is Role.TIME and table.is_text(at)]
     times = {Role.TIME: clocks[0]} if clocks else {}
     chosen = [at for at in chosen if at not in times.values()]

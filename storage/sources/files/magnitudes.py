@@ -15,6 +15,8 @@ from storage.sources.files.refusals import UnsettledError
 # Kenneth French's and CRSP's marks for a missing return.
 MISSING_RETURNS = (-99.99, -999.0, -99.0)
 _ENOUGH = 500
+# For returns under so many days apart, the largest median that is believable as a fraction.
+_TYPICAL_FRACTIONS = ((5, 0.05), (20, 0.08), (45, 0.15), (np.inf, 0.35))
 
 
 def _known(values: Floats) -> Floats:
@@ -27,8 +29,11 @@ def _typical_step(values: Floats) -> float:
     return float(np.median(np.abs(np.diff(np.log(sizes))))) if len(sizes) > 1 else 0.0
 
 
-def look_like_returns(values: Floats) -> bool:
-    """Bad ticks and long runs of negative prices do not count."""
+def look_like_returns(values: Floats, *, called_prices: bool) -> bool:
+    """Bad ticks and long runs of negative prices do not count.
+
+    Positive numbers that are `called_prices` are believed: a penny stock jumps about too.
+    """
     if np.nanmin(values[:_ENOUGH], initial=np.inf) > 1.5:
         return False
     values = _known(values)
@@ -38,7 +43,8 @@ def look_like_returns(values: Floats) -> bool:
     negative, size = np.mean(values < 0), np.median(np.abs(values))
     if negative >= 0.1:
         return bool(size < 0.2 and len(values) < 10) or (size < 30 and _typical_step(values) > 0.25)
-    return (size < 0.2 and len(values) >= 4 and _typical_step(values) > 0.4) or _are_ratios(values)
+    gains = size < 0.2 and len(values) >= 4 and _typical_step(values) > 0.4
+    return not called_prices and bool(gains or _are_ratios(values))
 
 
 def _are_ratios(values: Floats) -> bool:
@@ -70,7 +76,7 @@ def _look_like_prices(values: Floats, options: ReadOptions) -> bool:
 
 
 def as_fractions(
-    values: Floats, signed: Flags, days_apart: float, headed_percent: bool, options: ReadOptions
+    values: Floats, signed: Flags, days_apart: float, headings: list[str], options: ReadOptions
 ) -> tuple[Floats, str]:
     """The returns as fractions, and their unit in the file. `signed` cells had a percent sign."""
     bare = values[~signed & ~np.isnan(values) & (values != 0)]
@@ -80,6 +86,7 @@ def as_fractions(
         return values, "percent" if signed.any() else "fractions"
     if options.fractions:
         return values, "fractions"
+    headed_percent = all("%" in text for text in headings)
     if options.percent or headed_percent or _are_percent(bare, days_apart, bool(signed.any())):
         return np.where(signed, values, values / 100), "percent"
     return values, "fractions"
@@ -87,9 +94,8 @@ def as_fractions(
 
 def _are_percent(returns: Floats, days_apart: float, beside_signs: bool) -> bool:
     size = float(np.median(np.abs(returns)))
-    # A typical move above this is not believable as a fraction without the user's word.
-    ceiling = 0.05 if days_apart < 5 else 0.08 if days_apart < 20 else 0.15
-    if size <= (0.35 if days_apart > 45 else ceiling) and not beside_signs:
+    ceiling = next(most for days, most in _TYPICAL_FRACTIONS if days_apart < days)
+    if size <= ceiling and not beside_signs:
         return False
     if np.mean(returns < -1) > 0.01:  # Nobody loses more than everything.
         return True

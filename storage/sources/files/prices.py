@@ -17,7 +17,7 @@ from storage.sources.files.compounding import compound
 from storage.sources.files.dates import as_datetimes
 from storage.sources.files.folders import bare_name
 from storage.sources.files.grid import Grid
-from storage.sources.files.headings import as_symbol
+from storage.sources.files.headings import PRICE_ROLES, as_symbol
 from storage.sources.files.layout import Layout, find_layout
 from storage.sources.files.magnitudes import look_like_returns
 from storage.sources.files.observations import Observations, observe
@@ -56,11 +56,11 @@ def _read(path: Path, options: ReadOptions) -> PriceBatch:
     opened = open_table(path, options, partial(_read_sheet, options=options))
     first = opened.found
     found = _named(_with_like_sheets(opened, options), path, options)
-    label = ", ".join(dict.fromkeys(one.heading.text for one in first.layout.series))
+    headings = list(dict.fromkeys(one.heading.text for one in first.layout.series))
     if options.returns:
-        found = compound(found, label, options)
-    if first.layout.wide and len(first.layout.series) > 1:
-        label = "one column a symbol"
+        found = compound(found, headings, options)
+    many = first.layout.wide and len(headings) > 1
+    label = "one column a symbol" if many else ", ".join(headings)
     return _batch(path, found, label, first, options)
 
 
@@ -69,17 +69,20 @@ def _read_sheet(grid: Grid, options: ReadOptions) -> _Sheet:
     layout = find_layout(table, options)
     found = observe(table, layout, options)
     if not options.returns:
-        found = _priced(_without_returns(found, layout), layout)
+        found = _priced(_without_returns(found, layout, options), layout)
     return _Sheet(table.grid, layout, found)
 
 
-def _without_returns(found: Observations, layout: Layout) -> Observations:
+def _without_returns(found: Observations, layout: Layout, options: ReadOptions) -> Observations:
     spans = [(s, span) for s, span in found.spans() if not np.isnan(found.values[span]).all()]
-    headed = any(one.heading.sure_role is Role.RETURN for one in layout.series)
+    role = layout.series[0].heading.sure_role
+    called_prices = role in PRICE_ROLES or options.price_column is not None
     returns = {
         symbol: span
         for symbol, span in spans
-        if headed or found.percent[span].any() or look_like_returns(found.values[span])
+        if role is Role.RETURN
+        or found.percent[span].any()
+        or look_like_returns(found.values[span], called_prices=called_prices)
     }
     if returns and len(returns) >= len(spans) / 2 and not _beside_prices(found, spans, returns):
         names = listed([symbol for symbol in returns if symbol], 3)

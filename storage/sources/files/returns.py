@@ -22,8 +22,6 @@ from storage.sources.files.options import NO_OPTIONS, ReadOptions
 from storage.sources.files.refusals import NoTableError, listed, naming, shown
 from storage.sources.files.table import Table, dated_table, labelled_table
 
-_UNKNOWN_SPACING = 365.0
-
 
 def read_returns(path: Path, options: ReadOptions = NO_OPTIONS) -> pd.DataFrame:
     """Fractions, one column an asset. The index is dates, oldest first, or the file's labels."""
@@ -45,9 +43,10 @@ def _read(grid: Grid, options: ReadOptions) -> tuple[pd.DataFrame, list[str]]:
     values, signed, names = _complete_columns(body, index)
     _refuse_prices(values, names, options)
     days = np.unique(body.days.get(table.label, []))
-    days_apart = float(np.median(np.diff(days))) if len(days) > 1 else _UNKNOWN_SPACING
-    headed_percent = all("%" in name for name in names)
-    values, unit = as_fractions(values, signed, days_apart, headed_percent, options)
+    # Without dates, only a short table may be one of years.
+    guess = 365 if len(index) <= 40 else 30
+    days_apart = float(np.median(np.diff(days))) if len(days) > 1 else guess
+    values, unit = as_fractions(values, signed, days_apart, names, options)
     notes = [*grid.notes, *body.notes]
     if unit == "percent" and not (options.percent or signed.any()):
         notes.append("took the returns to be in percent")

@@ -39,8 +39,9 @@ WORDS = {
         取引日, 基準日, 営業日, データ日付, 時点, 日期, 交易日期, 날짜, 일자""",
     Role.TIME: "time, uhrzeit, zeit, heure, hora, ora, czas, tijd, время, 時刻, 時間",
     Role.SYMBOL: """symbol, symbols, ticker, tickers, ticker symbol, stock symbol, sym, tic, ric,
-        stock code, security code, securities code, local code, ts code, symbole, símbolo, simbolo,
-        kürzel, тикер, 銘柄コード, 証券コード, コード, ティッカー, 股票代码, 代码, 종목코드""",
+        stock code, security code, securities code, local code, ts code,
+        sc, symbole, símbolo, kürzel, тикер, 銘柄コード, 証券コード, コード, ティッカー, 股票代码,
+        代码, 종목코드""",
     Role.CODE: """code, isin, cusip, sedol, wkn, permno, security, securities, instrument, asset,
         stock, stock id, asset id, security id, código, codice, kod, walor""",
     Role.NAME: """name, company, company name, stock name, security name, fund, fund name,
@@ -87,7 +88,7 @@ WORDS = {
         rentabilidad, retorno, stopa zwrotu, リターン, 収益率, 騰落率, 変化率 %, 変化率, 前日比 %,
         前日比率, 涨跌幅, 변동 %""",
     Role.CURRENCY: """currency, ccy, crncy, currency code, währung, devise, moneda, divisa, valuta,
-        moeda, waluta, 通貨""",
+        moeda, waluta, unit, einheit, 通貨, 単位""",
     Role.QUANTITY: """quantity, qty, shares, units, position, holding, number of shares, anzahl,
         stück, stücke, stuecke, stückzahl, menge, bestand, quantité, cantidad, quantità,
         quantidade, aantal, ilość, antal, 数量, 株数, 保有数量, 保有株数, 保有数, 口数""",
@@ -130,7 +131,7 @@ WEEKDAYS = """monday tuesday wednesday thursday friday saturday sunday montag di
 TOTALS = """total, totals, grand total, sum, summe, gesamt, totale, totaal, razem, suma, mean,
     average, std, stdev, 合計, 総計, 平均"""
 
-CURRENCY_CODES = """USD EUR JPY GBP GBX GBp CHF CAD AUD NZD HKD SGD CNY CNH KRW TWD INR BRL MXN ZAR
+CURRENCY_CODES = """USD EUR JPY GBP GBp CHF CAD AUD NZD HKD SGD CNY CNH KRW TWD INR BRL MXN ZAR
     ZAc SEK NOK DKK PLN CZK HUF RON TRY RUB ILS ILA THB IDR MYR PHP VND SAR AED CLP ARS COP"""
 
 # A sign that several currencies share says nothing.
@@ -140,4 +141,4 @@ CURRENCY_SIGNS = {
     **{"A$": "AUD", "C$": "CAD", "CA$": "CAD", "₹": "INR", "₩": "KRW", "₽": "RUB", "₺": "TRY"},
     **{"zł": "PLN", "Kč": "CZK", "Ft": "HUF", "JP¥": "JPY", "₪": "ILS"},
 }
-CURRENCIES = CURRENCY_SIGNS | {code: code for code in CURRENCY_CODES.split()}
+CURRENCIES = CURRENCY_SIGNS | {code: code for code in CURRENCY_CODES.split()} | {"GBX": "GBp"}

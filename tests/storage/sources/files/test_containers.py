@@ -60,6 +60,7 @@ def test_names_survive_their_encoding(saved, encoding, name):
         ("cp1252", "Fecha,Último"),
         ("cp1254", "Tarih,Şimdi"),
         ("gbk", "日期,收盘"),
+        ("cp950", "日期,收盤價"),
         ("cp949", "날짜,종가"),
         ("euc_jp", "日付,終値"),
         ("mac_roman", "Date,Clôture"),
@@ -166,6 +167,19 @@ def test_a_second_wide_sheet_is_reported_and_not_mixed_in(tmp_path):
     assert any("'Volumes'" in note for note in batch.notes)
 
 
+def test_an_opendocument_sheet(tmp_path):
+    text = '<table:table-cell office:value-type="string"><text:p>{}</text:p></table:table-cell>'
+    rows = "".join(
+        f"<table:table-row>{''.join(map(text.format, line.split(',')))}</table:table-row>"
+        for line in PLAIN.decode().split()
+    )
+    with zipfile.ZipFile(tmp_path / "book.ods", "w") as archive:
+        archive.writestr("mimetype", "application/vnd.oasis.opendocument.spreadsheet")
+        archive.writestr("META-INF/manifest.xml", "<manifest:manifest/>")
+        archive.writestr("content.xml", f'<table:table table:name="S">{rows}</table:table>')
+    assert prices_in(tmp_path / "book.ods") == {"A": A}
+
+
 def test_one_far_cell_is_refused_before_it_takes_all_memory(tmp_path):
     book = openpyxl.Workbook()
     book.active["A1"] = book.active["XFD5000"] = 1
@@ -195,13 +209,22 @@ def test_long_parquet(tmp_path, symbols, index):
     assert prices_in(tmp_path / "long.parquet") == {"7203": A}
 
 
-def test_parquet_from_yfinance(tmp_path):
-    columns = pd.MultiIndex.from_product(
-        [["Close", "Low"], ["A", "LOW"]], names=["Price", "Ticker"]
-    )
-    frame = pd.DataFrame([[12.5, 12.5, 1, 1], [13, 13, 1, 1]], pd.DatetimeIndex(DAYS), columns)
-    frame.to_parquet(tmp_path / "yf.parquet")
-    assert prices_in(tmp_path / "yf.parquet") == {"A": A, "LOW": A}
+@pytest.mark.parametrize("levels", [["Price", "Ticker"], ["Ticker", "Price"]])
+@pytest.mark.parametrize("tickers", [["7203"], ["A", "LOW"]])
+def test_yfinance_as_pandas_saves_it(tmp_path, levels, tickers):
+    fields = {"Adj Close": [12.5, 13], "Close": [20, 21], "Volume": [5, 6]}
+    columns = {(field, ticker): values for field, values in fields.items() for ticker in tickers}
+    frame = pd.DataFrame(columns, pd.DatetimeIndex(DAYS, name="Date"))
+    frame = frame.rename_axis(columns=["Price", "Ticker"]).reorder_levels(levels, axis=1)
+    frame = frame.sort_index(axis=1)
+    frame.to_excel(tmp_path / "merged.xlsx")
+    frame.to_csv(tmp_path / "plain.csv")
+    frame.to_parquet(tmp_path / "tuples.parquet")
+    frame.reset_index().to_csv(tmp_path / "reset.csv")
+    frame.reset_index().to_csv(tmp_path / "reset without index.csv", index=False)
+    frame.stack("Ticker").to_csv(tmp_path / "stacked.csv")
+    for path in tmp_path.iterdir():
+        assert prices_in(path) == dict.fromkeys(tickers, A), path.name
 
 
 def test_partitioned_parquet(tmp_path):

@@ -48,6 +48,12 @@ def test_the_only_order_that_gives_an_even_series_is_taken(saved, spelling, days
     assert list(found["A"]) == list(days.strftime("%Y-%m-%d"))
 
 
+def test_a_short_year_follows_a_named_month_unless_told_otherwise(saved):
+    path = dated(saved, ["24-Jan-04"])
+    assert list(prices_in(path)["A"]) == ["2004-01-24"]
+    assert list(prices_in(path, date_order="ymd")["A"]) == ["2024-01-04"]
+
+
 def test_twelve_months_may_as_well_be_twelve_days(saved):
     assert "--date-order" in refusal(dated(saved, [f"{n}/1/2024" for n in range(1, 13)]))
 

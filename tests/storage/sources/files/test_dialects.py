@@ -11,7 +11,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from hypothesis import Phase, assume, given, settings
+from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 from portfolio.errors import InputError
@@ -114,7 +114,7 @@ def price_rows(layout, headings, cells):
     return [[symbol, day, close]] + [[s, d, cell] for s in cells for d, cell in cells[s].items()]
 
 
-@settings(max_examples=300, phases=[Phase.generate])
+@settings(max_examples=300)
 @given(dialects, symbol_lists, calendars, st.sampled_from(["wide", "long", "two rows"]), seeds)
 def test_prices(dialect, symbols, days, layout, seed):
     # Commas between cells are, for some files, taken as a sign of decimal points.
@@ -141,7 +141,7 @@ def test_prices(dialect, symbols, days, layout, seed):
     }
 
 
-@settings(max_examples=100, phases=[Phase.generate])
+@settings(max_examples=100)
 @given(dialects, symbol_lists, calendars, st.booleans(), seeds)
 def test_returns(dialect, symbols, days, percent, seed):
     day, *_, name = LANGUAGES[dialect.encoding]
@@ -156,7 +156,7 @@ def test_returns(dialect, symbols, days, percent, seed):
     np.testing.assert_array_equal(found, returns)
 
 
-@settings(max_examples=100, phases=[Phase.generate])
+@settings(max_examples=100)
 @given(dialects, symbol_lists, seeds)
 def test_holdings_and_sectors(dialect, symbols, seed):
     _, symbol, _, name = LANGUAGES[dialect.encoding]

@@ -127,6 +127,11 @@ def test_gross_returns_are_not_prices(saved):
     assert "--returns" in refusal(saved((walk / walk.shift()).to_frame("A").to_csv()))
 
 
+def test_a_penny_stock_is_not_returns(saved):
+    text = "".join(f"2024-01-1{day},0.000{1 + day % 2}\n" for day in range(6))
+    assert len(read_prices(saved(f"Date,Close\n{text}")).rows) == 6
+
+
 def test_a_column_of_returns_among_prices_is_skipped(saved):
     walk = random_walk(2)
     frame = pd.DataFrame({"A": walk, "move": walk.pct_change(), "B": -walk, "C": walk / 1e4})

@@ -147,11 +147,11 @@ TWO_SERIES = {
         2024-01-15,1234.5,20.25,5,6
         2024-01-16,1250,21,5,6""",
     "yfinance with merged cells": """
-        Price,Close,,Volume,
-        Ticker,{a},{b},{a},{b}
-        Date,,,,
-        2024-01-15,1234.5,20.25,5,6
-        2024-01-16,1250,21,5,6""",
+        Price,Close,,Low,,Volume,
+        Ticker,{a},{b},{a},{b},{a},{b}
+        Date,,,,,,
+        2024-01-15,1234.5,20.25,1,2,5,6
+        2024-01-16,1250,21,1,2,5,6""",
     "yfinance closes with merged cells": """
         Price,Close,
         Ticker,{a},{b}
@@ -211,6 +211,16 @@ TWO_SERIES = {
         {a},20240116,1250
         {b},20240115,20.25
         {b},20240116,21""",
+    "daily bars of all stocks, without headings": """
+        2024/1/15,{a},11,first,1230,1240,1220,1234.5,21.4,Prime
+        2024/1/15,{b},11,second,20,21,20,20.25,3,Prime
+        2024/1/16,{a},11,first,1240,1260,1230,1250,21.4,Prime
+        2024/1/16,{b},11,second,20,21,20,21,3,Prime""",
+    "yfinance with its index reset": """
+        Price,Date,Close,Close
+        Ticker,,{a},{b}
+        0,2024-01-15,1234.5,20.25
+        1,2024-01-16,1250,21""",
     "j-quants 1": """
         Date,Code,Open,High,Low,Close,UpperLimit,AdjustmentFactor,AdjustmentClose,MorningClose
         2024-01-15,{a},1,2,1,9,0,1.0,1234.5,7
@@ -283,6 +293,9 @@ def test_symbols_stay_as_written(saved, kind, symbols):
         ("Security,SPX Index\nCurrency,USD\n,\nDate,PX_LAST", "SPX Index"),
         (",SPX Index\n,\nDates,PX_LAST", "SPX Index"),
         ("Date,GDAXI.Adjusted", "GDAXI"),
+        ("7203 JT Equity,", "7203 JT Equity"),
+        ("系列名称,東証株価指数\n単位,ポイント", "東証株価指数"),
+        ("Rates\n,USD", "USD"),
         ("DATE,VALUE", "saved"),
         ("Date,Price (USD)", "saved"),
         ("My report,\nDate,Close", "saved"),
