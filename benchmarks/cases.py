@@ -67,7 +67,7 @@ class Case:
     @cached_property
     def keywords(self) -> dict[str, Any]:
         """For `portfolio.api.solve`."""
-        keywords = {
+        keywords: dict[str, Any] = {
             "model": self.model,
             "benchmark": self.benchmark if self.relative else None,
             "max_weight": self.cap,

@@ -16,7 +16,7 @@ from skfolio.model_selection import WalkForward, cross_val_predict
 from benchmarks.cases import Case
 from benchmarks.data import WINDOW, Data, returns_of
 from benchmarks.measure import duration, print_table, timed, times
-from benchmarks.peers import skfolio_model, with_skfolio
+from benchmarks.peers import PERCENT, skfolio_model, with_skfolio
 from benchmarks.solves import Entry, best_entry, cleaned, our_weights
 from storage.sources.simulated import simulated_market
 
@@ -100,7 +100,7 @@ def _walk_forward(
 
     trial = best_entry(with_skfolio, case(1), our_weights(case(1)))
     solver = trial.solver if isinstance(trial, Entry) else "CLARABEL"
-    model, active = skfolio_model(case(1), solver, {}), returns.sub(benchmark, axis=0)
+    model, active = skfolio_model(case(1), solver, {}), returns.sub(benchmark, axis=0) * PERCENT
     folds = WalkForward(test_size=WINDOW, train_size=WINDOW, reduce_test=True)
     seconds, walked = timed(lambda: cross_val_predict(model, active, cv=folds))
     difference = max(

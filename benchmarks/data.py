@@ -37,7 +37,7 @@ class Data:
         elif symbol in prices:
             benchmark = prices.pop(symbol).dropna()
         else:
-            raise unknown_name("benchmark", symbol, list(prices))
+            raise unknown_name("benchmark", symbol, list(prices.columns))
         dates = benchmark.index.intersection(prices.dropna(how="all").index)
         if end:
             try:

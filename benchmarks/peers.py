@@ -31,6 +31,8 @@ FAILURES = (cp.SolverError, OptimizationError, SkfolioError, ValueError)
 
 _RATIOS = ("max-ir", "min-shortfall")
 _YEAR = 252
+PERCENT = 100
+"""skfolio gets returns in percent, with which its solvers are both quicker and more accurate."""
 
 
 def skfolio_model(case: Case, solver: str, options: dict[str, Any]) -> Any:
@@ -48,7 +50,8 @@ def skfolio_model(case: Case, solver: str, options: dict[str, Any]) -> Any:
     if case.order:
         covariance = EmpiricalCovariance(nearest=False)
         orders = {1: RiskMeasure.FIRST_LOWER_PARTIAL_MOMENT, 2: RiskMeasure.SEMI_VARIANCE}
-        settings |= {"risk_measure": orders[case.order], "min_acceptable_return": THRESHOLD}
+        settings["risk_measure"] = orders[case.order]
+        settings["min_acceptable_return"] = THRESHOLD * PERCENT
     if case.sector_cap:
         settings["left_inequality"] = case.members
         settings["right_inequality"] = np.full(len(case.members), case.sector_cap)
@@ -61,7 +64,7 @@ def skfolio_model(case: Case, solver: str, options: dict[str, Any]) -> Any:
     return MeanRisk(
         prior_estimator=EmpiricalPrior(covariance_estimator=covariance),
         max_weights=case.cap,
-        min_return=case.target,
+        min_return=None if case.target is None else case.target * PERCENT,
         solver=solver,
         solver_params=options,
         **settings,
@@ -69,7 +72,8 @@ def skfolio_model(case: Case, solver: str, options: dict[str, Any]) -> Any:
 
 
 def with_skfolio(case: Case, solver: str, options: dict[str, Any]) -> Floats:
-    return np.ravel(skfolio_model(case, solver, options).fit(case.modelled_returns()).weights_)
+    model = skfolio_model(case, solver, options)
+    return np.ravel(model.fit(case.modelled_returns() * PERCENT).weights_)
 
 
 def with_pyportfolioopt(case: Case, solver: str, options: dict[str, Any]) -> Floats | None:

@@ -49,7 +49,8 @@ def _favourites(
 
 
 def _tail_weights(series: Floats) -> Floats:
-    return np.exp(5 * (series.min() - series))
+    """A soft maximum of the losses."""
+    return np.exp(5 * (float(series.min()) - series))
 
 
 def _shortfall_weights(level: float, order: int, series: Floats) -> Floats:
@@ -83,9 +84,10 @@ def least_cvar(returns: Floats, confidence: float, region: Region) -> Floats | N
 def _distribution(prices: Floats, most: float) -> Floats:
     """Nearby probabilities that sum to 1 with none above `most`, as the bound needs."""
     shares = prices.clip(0, most)
-    missing = 1 - shares.sum()
+    missing = 1 - float(shares.sum())
     room = most - shares if missing > 0 else shares
-    return shares + room * (missing / max(room.sum(), 1e-300))
+    shares += room * (missing / max(float(room.sum()), 1e-300))
+    return shares
 
 
 def least_lpm(returns: Floats, order: int, threshold: float, region: Region) -> Floats | None:

@@ -69,6 +69,7 @@ class _Path:
         self.values = np.concatenate([sizes, slacks, self._room(self.chosen, sizes)])
         self.duals = 1 / (len(sizes) * self.values)
         self.duals[len(sizes) : self.size] += programme.slack_cost / 2
+        self.falling = np.zeros(len(self.values), dtype=bool)
 
     def _choose(self, chosen: Integers) -> None:
         whole = self.programme
@@ -86,9 +87,11 @@ class _Path:
     def _rows(self, x: Floats) -> Floats:
         whole = self.programme
         slacks = np.bincount(whole.slack_rows, whole.slack_signs * x[self.count :], len(whole.soft))
-        return x[: self.count] @ self.columns + slacks
+        rows: Floats = x[: self.count] @ self.columns + slacks
+        return rows
 
     def _worth(self, prices: Floats) -> Floats:
+        """What each variable's entries are worth at these prices of the rows."""
         whole = self.programme
         return np.concatenate([self.columns @ prices, whole.slack_signs * prices[whole.slack_rows]])
 
@@ -103,7 +106,7 @@ class _Path:
         stiffness = self.duals / self.values
         if self.capped:
             stiffness[: self.capped] += stiffness[self.size :]
-        return stiffness[: self.size]
+        return np.asarray(stiffness[: self.size])
 
     def _factor(self, ease: Floats) -> Floats | None:
         whole = self.programme
@@ -149,7 +152,7 @@ class _Path:
         grow = self._with_room(change) / values
         dual_grow = aim - 1 - grow
         primal, dual = _TO_BOUNDARY * _reach(grow), _TO_BOUNDARY * _reach(dual_grow)
-        if self.quadratic:
+        if self.quadratic:  # where unequal steps can cycle
             primal = dual = min(primal, dual)
         self.values, self.duals = values * (1 + primal * grow), duals * (1 + dual * dual_grow)
         self.falling = grow < dual_grow
@@ -186,6 +189,7 @@ class _Path:
         return wanted[(-gains[wanted]).argsort(kind="stable")[:_RECALLS]]
 
     def _rearrange(self, kept: Integers, recalled: Integers) -> None:
+        """A recalled variable joins with the same product as the others, to stay on the path."""
         product = self.values @ self.duals / len(self.values)
         sizes = self.programme.sizes[recalled] * min(1, 3 * np.sqrt(product * self.count))
         room = self._room(recalled, sizes)

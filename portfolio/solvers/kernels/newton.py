@@ -58,6 +58,8 @@ class DualNewton:
         self._scales = np.concatenate([np.ones(self._rank), np.where(reach > 0, reach, 1)])
         self._cold = len(self._diagonal) > _WARM_UP_ABOVE
         self._prices = np.zeros(len(position))
+        self._counted = np.zeros(len(self._diagonal), dtype=bool)
+        self._last_gram: Floats = np.empty(0)
 
     @property
     def row_prices(self) -> Floats:
@@ -107,18 +109,35 @@ class DualNewton:
         self._free: Mask = self._weights == wish
 
     def _gradient(self) -> Floats:
-        return self._own * self._prices + self._levels - self._weights @ self._columns
+        gradient: Floats = self._own * self._prices + self._levels - self._weights @ self._columns
+        return gradient
+
+    def _scaled(self, chosen: Mask) -> Floats:
+        variables = chosen.nonzero()[0]
+        scaled = self._columns[variables]
+        scaled *= self._diagonal[variables, None] ** -0.5
+        return scaled
+
+    def _gram(self) -> Floats:
+        """Σ column column'/d over the free weights, from the last one if few have changed."""
+        free, counted = self._free, self._counted
+        if 3 * np.count_nonzero(free != counted) < np.count_nonzero(free):
+            joined, left = self._scaled(free & ~counted), self._scaled(counted & ~free)
+            self._last_gram += np.vstack([joined, left]).T @ np.vstack([joined, -left])
+        else:
+            scaled = self._scaled(free)
+            self._last_gram = scaled.T @ scaled
+        self._counted = free
+        return self._last_gram.copy()
 
     def _direction(self, gradient: Floats) -> Floats:
-        free = self._free.nonzero()[0]
-        scaled = self._columns[free]
-        scaled /= np.sqrt(self._diagonal[free, None])
-        if len(free) < self._rank == len(gradient):
+        if np.count_nonzero(self._free) < self._rank == len(gradient):
             # Woodbury's identity gives a smaller system.
+            scaled = self._scaled(self._free)
             small = scaled @ scaled.T
-            small.flat[:: len(free) + 1] += 1
+            small.flat[:: len(small) + 1] += 1
             return np.linalg.solve(small, scaled @ gradient) @ scaled - gradient
-        hessian = scaled.T @ scaled
+        hessian = self._gram()
         hessian.flat[:: len(hessian) + 1] += np.maximum(self._own, _RIDGE * self._scales)
         # An inequality's price stays at zero while its row has room, or the step would lower it.
         at_zero = self._signed & (self._prices == 0)

@@ -68,7 +68,7 @@ def best_quantile(moments: Moments, multiple: float, limits: Limits) -> Floats |
 def highest_mean(means: Floats, limits: Limits) -> Floats | None:
     """max μ'w."""
     if limits.free:
-        return (np.arange(len(means)) == means.argmax()).astype(float)
+        return np.where(np.arange(len(means)) == means.argmax(), 1.0, 0.0)
     region = Region.of(limits)
     if region.contains(greedy := region.mix(region.cheapest(-means[region.assets]))):
         return greedy
@@ -101,7 +101,7 @@ def _best_long_only(moments: Moments) -> Floats | None:
         if mean <= 0:
             continue
         pull = covariance.times(multiple)
-        slope = pull * (mean / max(multiple @ pull, 1e-300)) - means
+        slope = pull * (mean / max(float(multiple @ pull), 1e-300)) - means
         # No mix has a ratio above this one's, once its mean is lowered by the worst slope.
         if -slope.min() <= GAP * mean / multiple.sum():
             return multiple / float(multiple.sum())
@@ -118,7 +118,7 @@ def _multiples(moments: Moments) -> Iterator[Floats]:
     rows = np.vstack([covariance.factors, moments.mean]) / unit
     for multiple in in_cone(rows, covariance.diagonal / unit**2):
         if covariance.variance(multiple) <= (1e-7 * moments.mean @ multiple) ** 2:
-            return
+            return  # a riskless gain: no finite ratio is best
         yield multiple
 
 
@@ -133,13 +133,16 @@ def _search(frontier: Frontier, means: Floats, appetite: float, rule: Appetite) 
         if abs(wanted - appetite) <= GAP * appetite:
             return mix
         low, high = (appetite, high) if wanted > appetite else (low, appetite)
-        middle = (
-            math.sqrt(low * high) if low > 0 and high < math.inf else min(4 * low or high, high / 2)
-        )
-        guesses = [_extrapolate(last, point, rule)] if last else []
-        appetite = next((t for t in (*guesses, wanted) if low < t < high), middle)
+        guesses = (_extrapolate(last, point, rule) if last else wanted, wanted)
+        appetite = next((t for t in guesses if low < t < high), _between(low, high))
         last = point
     return None
+
+
+def _between(low: float, high: float) -> float:
+    if high == math.inf:
+        return 4 * low
+    return math.sqrt(low * high) if low else high / 4
 
 
 def _extrapolate(first: _Point, second: _Point, rule: Appetite) -> float:

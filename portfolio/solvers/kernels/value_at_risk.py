@@ -14,8 +14,8 @@ from portfolio.solvers.kernels.downside import in_typical_units
 from portfolio.solvers.kernels.region import Region
 from portfolio.solvers.kernels.worst_loss import TOLERANCE, Fit, Stopped, WorstLoss
 
-_LOCAL_SHARE = 0.6
-# HiGHS looks at the clock only between steps, so it is stopped early by this share of the limit.
+_LOCAL_SHARE = 0.7
+# HiGHS looks at the clock only between steps, so it is stopped this share of the limit early.
 _MARGIN = 0.05
 _MOST_FAILED_KICKS = 20
 _PIECES_PER_KICK = 25
@@ -75,10 +75,13 @@ class _Search:
     def prove(self, deadline: float) -> None:
         halfway = (time.monotonic() + deadline) / 2
         most = overshoots(self._returns, self._breaches, self.bound, halfway)
-        start = Fit(self._worst(self.best), self._risk(self.best), self.best, np.empty(0))
         self._programme.deadline = deadline
-        mix, self.bound = self._programme.prove(start, most, self.bound)
-        self._offer(mix)
+        self.bound = max(self.bound, self._programme.relax(self._breaches, most))
+        levels = self.bound, self._risk(self.best)
+        if levels[1] - levels[0] > TOLERANCE:
+            mix, bound = self._programme.branch(self.best, self._worst(self.best), levels)
+            self.bound = max(self.bound, bound)
+            self._offer(mix)
 
     def _descend(self, fit: Fit) -> Fit:
         while self._breaches and (better := self._swap(fit)):

@@ -1,8 +1,8 @@
 """The mix whose worst loss is least when some observations are excused, in HiGHS.
 
 `fit` is given the excused set. A search changes that set a little at a time, so each simplex run
-starts from the last basis, and a piece enters only once its reduced cost asks for it. `prove`
-leaves the choice of the set to branch and bound.
+starts from the last basis, and a piece enters only once its reduced cost asks for it. `relax`
+lets observations be excused in part, for a bound, and `branch` then leaves the choice to HiGHS.
 """
 
 import time
@@ -18,6 +18,8 @@ from portfolio.solvers.kernels.region import Region
 TOLERANCE = 1e-9
 
 _ENTERING = 20
+# Branch and bound has stages that never look at the clock. They were measured at 3 µs an entry.
+_STALL_PER_ENTRY = 6e-6
 _SIMPLEX = {
     "output_flag": False,
     "presolve": "off",
@@ -38,6 +40,7 @@ _BRANCH_AND_BOUND = {
     "mip_heuristic_run_rens": False,
     "mip_heuristic_run_root_reduced_cost": False,
 }
+_SEARCHED = (highspy.HighsModelStatus.kOptimal, highspy.HighsModelStatus.kTimeLimit)
 
 
 class Stopped(Exception):
@@ -55,7 +58,7 @@ class Fit:
 
 
 class WorstLoss:
-    """Variables: the level, then pieces. Rows: the observations, the budget, the region's."""
+    """Variables: the level, pieces, switches. Rows: observations, the budget, the region's."""
 
     def __init__(self, returns: Floats, region: Region, start: Floats, deadline: float) -> None:
         self.deadline = deadline
@@ -63,7 +66,8 @@ class WorstLoss:
         self._columns = region.columns(returns)
         self._floors = -returns @ region.limits.lower
         self._excused = np.zeros(self._count, dtype=bool)
-        self._entered = np.empty(0, dtype=np.intp)
+        self._entered = self._positions = self._open_rows = np.empty(0, dtype=np.intp)
+        self._first_switch, self._branching = 0, False
         # HiGHS keeps the thread count of its first run, and refuses any other until this is called.
         highspy.Highs.resetGlobalScheduler(True)
         self._highs = highspy.Highs()
@@ -79,7 +83,7 @@ class WorstLoss:
         self._excuse(excused)
         while self._run() == highspy.HighsModelStatus.kOptimal:
             solution = self._highs.getSolution()
-            prices = np.array(solution.row_dual)
+            prices = np.array(solution.row_dual)[: self._columns.shape[1]]
             gains = self._columns @ prices
             gains[self._entered] = 0
             if not (gains > TOLERANCE).any():
@@ -89,33 +93,42 @@ class WorstLoss:
             self._enter(best[gains[best] > TOLERANCE])
         raise Stopped
 
-    def prove(self, start: Fit, overshoots: Floats, least: float) -> tuple[Floats, float]:
-        """The best mix found and a lower bound on its level, with as many excused as `start` has.
+    def relax(self, breaches: int, overshoots: Floats) -> float:
+        """A lower bound on the level with any `breaches` excused. Only `branch` may follow.
 
-        `overshoots` bound how far each loss can exceed the level. No `fit` may follow.
+        `overshoots` bound how far each loss can exceed the level.
         """
-        highs, region = self._highs, self._region
-        self._excuse(np.zeros(self._count, dtype=bool))
-        self._enter(np.setdiff1d(np.arange(len(self._columns)), self._entered))
-        highs.changeColBounds(0, least, start.level + 100 * TOLERANCE)
-        highs.addRow(-np.inf, start.excused.sum(), 0, [], [])
-        open_rows = np.flatnonzero(overshoots > 0)
-        for row in open_rows.tolist():
+        highs, self._open_rows = self._highs, np.flatnonzero(overshoots > 0)
+        self._first_switch = highs.getNumCol()
+        highs.addRow(-np.inf, breaches, 0, [], [])
+        for row in self._open_rows.tolist():
             highs.addCol(0, 0, 1, 2, [row, highs.getNumRow() - 1], [overshoots[row], 1])
-            highs.changeColIntegrality(highs.getNumCol() - 1, highspy.HighsVarType.kInteger)
-        pieces = (start.mix[region.assets] - region.starts).clip(0, region.widths)
-        known = np.concatenate([[start.level], pieces[self._entered], start.excused[open_rows]])
+        return self.fit(np.zeros(self._count, dtype=bool)).level
+
+    def branch(
+        self, mix: Floats, excused: Mask, levels: tuple[float, float]
+    ) -> tuple[Floats, float]:
+        """The best mix found and a bound, given a mix whose level is the higher of `levels`."""
+        highs, region = self._highs, self._region
+        self.deadline -= _STALL_PER_ENTRY * self._columns.size
+        if not len(self._open_rows) or time.monotonic() > self.deadline:
+            raise Stopped
+        self._enter(np.setdiff1d(np.arange(len(self._columns)), self._entered))
+        switches = self._first_switch + np.arange(len(self._open_rows))
+        for column in switches.tolist():
+            highs.changeColIntegrality(column, highspy.HighsVarType.kInteger)
+        highs.changeColBounds(0, levels[0] - 100 * TOLERANCE, levels[1] + 100 * TOLERANCE)
+        known = np.full(highs.getNumCol(), levels[1])
+        pieces = (mix[region.assets] - region.starts).clip(0, region.widths)
+        known[self._positions], known[switches] = pieces[self._entered], excused[self._open_rows]
         highs.setSolution(len(known), np.arange(len(known), dtype=np.int32), known)
         self._set(_BRANCH_AND_BOUND)
-        status, info = self._run(), highs.getInfo()
-        finished = status == highspy.HighsModelStatus.kOptimal
-        if not len(open_rows) and finished:
-            return self._mix(highs.getSolution().col_value), info.objective_function_value
-        if not len(open_rows) or not (finished or status == highspy.HighsModelStatus.kTimeLimit):
+        self._branching = True
+        if self._run() not in _SEARCHED:
             raise Stopped
         solution = highs.getSolution()
-        mix = self._mix(solution.col_value) if solution.value_valid else start.mix
-        return mix, max(least, info.mip_dual_bound)
+        found = self._mix(solution.col_value) if solution.value_valid else mix
+        return found, highs.getInfo().mip_dual_bound
 
     def _set(self, options: dict[str, Any]) -> None:
         for name, value in options.items():
@@ -125,6 +138,9 @@ class WorstLoss:
         block, zeros = self._columns[pieces], np.zeros(len(pieces))
         owners, rows = block.nonzero()
         entries = len(rows), owners.searchsorted(np.arange(len(pieces))), rows, block[owners, rows]
+        self._positions = np.append(
+            self._positions, self._highs.getNumCol() + np.arange(len(pieces))
+        )
         self._highs.addCols(len(pieces), zeros, zeros, self._region.widths[pieces], *entries)
         self._entered = np.concatenate([self._entered, pieces])
 
@@ -137,12 +153,12 @@ class WorstLoss:
         if (left := self.deadline - time.monotonic()) <= 0:
             raise Stopped
         # Simplex counts its limit from the first run, and branch and bound from its own start.
-        spent = 0 if self._highs.getNumCol() > 1 + len(self._entered) else self._highs.getRunTime()
+        spent = 0 if self._branching else self._highs.getRunTime()
         self._set({"time_limit": spent + left})
         self._highs.run()
         return self._highs.getModelStatus()
 
     def _mix(self, values: list[float]) -> Floats:
         pieces = np.zeros(len(self._columns))
-        pieces[self._entered] = values[1 : 1 + len(self._entered)]
+        pieces[self._entered] = np.array(values)[self._positions]
         return self._region.mix(pieces.clip(0, self._region.widths))
