@@ -1,5 +1,7 @@
 """Which of the benchmark's dates a backtest runs on, and how long an observation is."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
@@ -43,6 +45,15 @@ def native_frequency(dates: pd.DatetimeIndex) -> Frequency:
         f"The dates that the assets share with the benchmark are typically {spacing:g} days "
         "apart, which is not daily, weekly or monthly. Use prices on one calendar."
     )
+
+
+def refuse_month_labels(common: pd.DatetimeIndex, *sources: "pd.Index[Any]") -> None:
+    """Vendors date a month's last price on its 1st. Beside daily prices, that is a month early."""
+    if (common.day == 1).all() and any((pd.DatetimeIndex(own).day != 1).any() for own in sources):
+        raise InputError(
+            "Monthly prices dated the 1st, which usually stand for the month's end, are mixed "
+            "with prices on other dates. Use one frequency for the assets and the benchmark."
+        )
 
 
 def observation_rows(dates: pd.DatetimeIndex, native: Frequency, wanted: Frequency) -> Integers:

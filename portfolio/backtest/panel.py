@@ -131,6 +131,7 @@ def build_panel(
             f"Too little history: the assets and the benchmark {name!r} have prices on "
             f"{len(dates)} common dates. Check start, end, and that their dates line up."
         )
+    calendar.refuse_month_labels(dates, prices.index, levels.index)
     native = calendar.native_frequency(dates)
     frequency = rules.frequency or native
     observed = calendar.observation_rows(dates, native, frequency)

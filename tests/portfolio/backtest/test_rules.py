@@ -229,6 +229,7 @@ def test_a_turnover_limit_holds_from_the_drifted_weights(market):
         (lambda p: p.assign(A="x"), {}, "must be a number"),
         (lambda p: p.shift(900, freq="D"), {}, "0 common dates"),
         (lambda p: p.iloc[::10], {}, "not daily, weekly or monthly"),
+        (lambda p: p.resample("MS").last(), {}, "dated the 1st"),
         (lambda p: p, {"windw": 5}, "Did you mean 'window'"),
         (lambda p: p, {"start": "01/02/2005"}, "YYYY-MM-DD"),
         (lambda p: p, {"lag": 5, "hold": 2}, "longer than hold"),
