@@ -50,7 +50,9 @@ class Data:
     def history(self, days: int = _DAYS) -> "tuple[pd.DataFrame, pd.Series[float]]":
         """The last prices of the first assets that have them all, and do not stand still."""
         prices = self.prices.iloc[-days:].dropna(axis=1)
-        prices = prices.loc[:, prices.nunique() > 2].iloc[:, : self.assets]
+        # We would screen out an asset that is flat for a window, and the peers would keep it.
+        flat = (prices.diff().iloc[1:] == 0).rolling(WINDOW).sum().max() == WINDOW
+        prices = prices.loc[:, ~flat].iloc[:, : self.assets]
         if len(prices) <= WINDOW or prices.shape[1] < 20:
             raise InputError(f"Give 20 assets with over {WINDOW} days of prices and no long gap.")
         return prices, self.benchmark.iloc[-days:]

@@ -97,7 +97,7 @@ def test_whenever_time_runs_out_the_gap_is_honest(readings, monkeypatch):
 
 
 def test_a_hard_problem_stops_with_a_mix_better_than_the_cvar_optimum():
-    problem = var_problem(0, "none", 100, 300, confidence=0.95, time_limit=2)
+    problem = var_problem(2, "none", 100, 300, confidence=0.95, time_limit=2)
     tail = Cvar(confidence=0.95, target=problem.model.target)
     start = risk(problem, solve_exactly(replace(problem, model=tail)))
     answer = solve_exactly(problem)
