@@ -158,6 +158,7 @@ def _by_period(results: pd.DataFrame, size: int) -> Table:
 def _summary(results: pd.DataFrame, size: int, runs: int) -> Table:
     periods = results.groupby(["solver", "period"], sort=False).mean().groupby("solver", sort=False)
     means, errors = periods.mean(), periods["out_of_sample_ir"].sem()
+    means["in_sample_ir"] = periods["in_sample_ir"].mean(skipna=False)
     rows = []
     for ours in _records(means.assign(error=errors).reset_index()):
         ratio, assets, seconds = _PUBLISHED.get(size, {}).get(ours["solver"], (None, None, None))
@@ -179,8 +180,8 @@ def _summary(results: pd.DataFrame, size: int, runs: int) -> Table:
         )
     note = (
         "Overlap is the share of hessian's assets among a portfolio's equally many largest "
-        "holdings. Unbounded periods are left out of the exact in-sample mean. The paper's data "
-        "is the largest Tokyo stocks, 1997-2007."
+        "holdings. The exact in-sample mean is missing if any period is unbounded. The paper's "
+        "data is the largest Tokyo stocks, 1997-2007."
     )
     title = f"Means over {results['period'].nunique()} periods of {runs} runs, up to {size} assets"
     return Table(f"summary_{size}", title, rows, note)

@@ -1,9 +1,11 @@
 import json
 from pathlib import Path
 
+import pandas as pd
 import pytest
 
 from portfolio.papers.four_assets import four_assets
+from portfolio.papers.solver_comparison import _summary
 from storage.sources.simulated import simulated_market
 
 
@@ -83,3 +85,10 @@ def test_bad_requests(cli, arguments, message):
     done = cli("reproduce", *arguments)
     assert done.code == 2
     assert message in done.err
+
+
+def test_an_unbounded_period_leaves_the_exact_mean_missing():
+    results = pd.DataFrame({"solver": "exact", "period": [1, 2], "in_sample_ir": [0.5, None]})
+    others = dict.fromkeys(("out_of_sample_ir", "assets", "seconds", "overlap"), 1.0)
+    (row,) = _summary(results.assign(**others), size=2, runs=1).rows
+    assert pd.isna(row["in_sample_ir"])
