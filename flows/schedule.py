@@ -12,7 +12,7 @@ from zoneinfo import ZoneInfo
 
 from flows.live.cron import cron_zone, next_firing
 from flows.live.order_file import file_safe, short_hash
-from flows.live.request import Request, load_live_strategy
+from flows.live.request import holdings_of, load_live_strategy
 from flows.live.server import HOST, free_port, local_server
 from flows.prefect_settings import configure_prefect, configured_server
 from portfolio.errors import InputError, PortfolioError
@@ -46,15 +46,15 @@ def _checked(files: Sequence[Path], db: Path) -> list[_Served]:
     """Find now what would otherwise fail at the first run, with nobody watching."""
     served: dict[str, _Served] = {}
     for file in files:
-        request = Request(load_live_strategy(file), db)
-        strategy, name = request.strategy, request.name
+        strategy = load_live_strategy(file)
+        name = str(strategy.name)
         if strategy.live.cron is None:
             raise InputError(f'{file} has no schedule. Add one, such as cron = "30 16 * * 1-5".')
         if name in served:
             raise InputError(f"Two strategies are called {name!r}. Give each its own name.")
         if not (db.exists() or strategy.source.files or strategy.source.yahoo):
             raise InputError(f"There is no store at {db}, and {file} names no source of prices.")
-        _ = request.holdings
+        holdings_of(strategy.live)
         served[name] = _Served(file.resolve(), name, strategy.live.cron, cron_zone(strategy))
         _next_run(served[name])
     return list(served.values())
@@ -92,7 +92,7 @@ def _own_server(port: int, folder: Path) -> Iterator[None]:
 
 
 def _serve(served: list[_Served], db: Path, folder: Path) -> None:
-    from flows.orchestration import require_server  # isort: skip
+    from flows.orchestration import require_server, without_password  # isort: skip
     import httpx
     from prefect import serve
     from prefect.schedules import Cron
@@ -113,7 +113,7 @@ def _serve(served: list[_Served], db: Path, folder: Path) -> None:
     ]
     for one in served:
         log.info("%s: %r in %s, next at %s.", one.name, one.cron, one.zone, _next_run(one))
-    log.info("Serving. Stop with Ctrl-C.")
+    log.info("Serving through %s. Stop with Ctrl-C.", without_password(str(configured_server())))
     # Prefect imports from the working folder first, where a user's storage.py would replace ours.
     with chdir(folder):
         try:

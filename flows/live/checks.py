@@ -54,13 +54,14 @@ def suspect_warnings(
     first, today = panel.dates[-1 - rules.window], decision.window.train_end
     known = findings[(findings["known_on"] <= today) & (findings["kind"] != "currency")]
     met = overlapping(known, first, today)
+    # Dropping a jump mends the returns, but the orders would still be sized at its price.
+    jumped = met[(met["kind"] == "jump") & (met["last_date"] == today)]
     met = met.drop(with_action(met, rules.suspect_prices, "drop").index)
     if len(stoppers := with_action(met, rules.suspect_prices, "stop")):
         raise PortfolioError(
             f"The decision would lean on suspect prices ({_describe(stoppers)}), and "
             "suspect_prices says to stop. See `portfolio check`."
         )
-    jumped = met[(met["kind"] == "jump") & (met["last_date"] == today)]
     if len(jumped) and request.cash is not None and not request.force:
         raise PortfolioError(
             f"The newest prices look like a split or a bad tick ({_describe(jumped)}). Check them "

@@ -87,11 +87,16 @@ def _plan_orders(
 def _plan_warnings(
     request: Request, weights: dict[str, float], plan: OrderPlan, before: OrderPlan | None
 ) -> Iterator[str]:
-    if before and before.orders and before.holdings == plan.holdings:
-        yield (
-            "The holdings are the same as before the last decision's orders. If those were "
-            "placed, do not place these: update the holdings and cash, and use --dry-run."
-        )
+    if before and before.orders:
+        unchanged = {
+            "holdings": before.holdings == plan.holdings,
+            "cash": before.cash_after != before.cash_before == plan.cash_before,
+        }
+        if same := " and ".join(name for name, is_same in unchanged.items() if is_same):
+            yield (
+                f"The same {same} as before the last decision's orders. If those were placed, do "
+                "not place these: bring the account up to date, and get the orders with --dry-run."
+            )
     stuck = [p.symbol for p in plan.positions if p.quantity_after and p.symbol not in weights]
     if stuck:
         yield (

@@ -31,11 +31,7 @@ class Request:
 
     @cached_property
     def holdings(self) -> dict[str, Decimal]:
-        path = self.strategy.live.holdings
-        if path is not None and not path.is_file():
-            raise InputError(f"There is no holdings file {path}. Check the path.")
-        listed = {} if path is None else files.read_holdings(path)
-        return {symbol: quantity for symbol, quantity in listed.items() if quantity}
+        return holdings_of(self.strategy.live)
 
     @property
     def cash(self) -> Decimal | None:
@@ -45,6 +41,14 @@ class Request:
 
     def config(self) -> dict[str, Any]:
         return self.strategy.config() | self.strategy.live.order_config()
+
+
+def holdings_of(live: LiveSettings) -> dict[str, Decimal]:
+    if live.holdings is None:
+        return {}
+    if not live.holdings.is_file():
+        raise InputError(f"There is no holdings file {live.holdings}. Check the path.")
+    return {symbol: held for symbol, held in files.read_holdings(live.holdings).items() if held}
 
 
 def load_live_strategy(

@@ -191,7 +191,7 @@ class _Run:
             decision,
             plan,
             None,
-            (*warnings,),
+            tuple(warnings),
         )
 
     def deliver_orders(self) -> None:

@@ -136,9 +136,12 @@ def test_the_hold_fallback_makes_no_orders(ready):
     assert (result["fallback"], result["orders"], result["cash_after"]) == ("hold", [], 100_000)
 
 
-def test_holdings_that_were_not_updated_get_a_warning(ready):
-    assert "same as before" not in ready.run(DAY, *CASH).err
-    assert "same as before" in ready.run(LATER, *CASH).err
+def test_an_account_that_was_not_updated_gets_a_warning(ready):
+    ready.run(DAY, *CASH)
+    held = ready.hold({"AAA": 1})
+    assert "as before" not in ready.run(LATER, *held, "--cash", "5", "--dry-run").err
+    assert "same cash as before" in ready.run(LATER, *held, *CASH, "--dry-run").err
+    assert "same holdings and cash as before" in ready.run(LATER, *CASH).err
 
 
 def test_users_text_stays_text(desk):
@@ -321,6 +324,8 @@ class TestStops:
         desk.strategy()
         held = desk.hold({"AAA": 100})
         desk.assert_stopped(desk.run(DAY, *held), 1, f"AAA jump on {DAY}")
+        dropping = ("--set", "suspect_prices.jump=drop")
+        desk.assert_stopped(desk.run(DAY, *held, *dropping), 1, f"AAA jump on {DAY}")
         policy = ("--set", "suspect_prices=stop")
         desk.assert_stopped(desk.run("2023-03-08", *held, *policy), 1, "says to stop")
         assert "leans on suspect prices" in desk.run(DAY, *held, "--force").json["warnings"][0]
