@@ -90,7 +90,9 @@ def _load_block(
 def _require_stored(con: DuckDBPyConnection, symbols: list[str]) -> None:
     if not symbols:
         return
-    stored = dict.fromkeys(stored_symbols(con))
+    # A symbol whose every price was set aside is known, and simply has no prices.
+    aside = con.execute("SELECT DISTINCT symbol FROM set_aside_prices").fetchall()
+    stored = dict.fromkeys([*stored_symbols(con), *(symbol for (symbol,) in aside)])
     for symbol in symbols:
         if symbol not in stored:
             raise unknown_name("symbol", symbol, stored)

@@ -15,14 +15,14 @@ import pandas as pd
 from flows.live.outcome import Record
 from flows.live.request import Request
 from flows.live.settings import LiveSettings
-from flows.live.snapshot import Snapshot, known_by
+from flows.live.snapshot import Snapshot
 from flows.pipelines.market import load_market
 from flows.strategy import Source
 from portfolio.backtest.calendar import TRADING_DAYS
 from portfolio.backtest.holding import Account, Holding
 from portfolio.backtest.metrics import information_ratio
 from portfolio.backtest.panel import Panel
-from portfolio.backtest.plan import Plan
+from portfolio.backtest.plan import Plan, Rules
 from portfolio.backtest.window import simple_returns
 from storage.database import writing
 from storage.decisions import LiveDecision, load_decisions, recorded_until, save_record
@@ -55,8 +55,8 @@ def _load_panel(request: Request, snapshot: Snapshot) -> Panel:
     source = strategy.source.model_copy(update={"benchmark": decisions[-1].benchmark})
     widened = replace(strategy, source=source, symbols=tuple(symbols | {*snapshot.universe}))
     start, end = decisions[0].as_of - _LEAD_IN, snapshot.as_of
-    rules = strategy.plan.rules.model_copy(update={"start": start, "end": end, "frequency": None})
-    return known_by(load_market(widened, request.db, start, end), pd.Timestamp(end)).panel(rules)
+    # The default rules drop no suspect price: a crash that really happened must stay on record.
+    return load_market(widened, request.db, start, end).panel(Rules(start=start, end=end))
 
 
 def track(panel: Panel, decisions: list[LiveDecision]) -> tuple[pd.DataFrame, pd.DataFrame]:

@@ -118,7 +118,7 @@ def _load_market(
     trade = last_trade([made for made in decisions if made.as_of < end.date()])
     departed = [] if trade is None else trade.weights.index.difference(universe).tolist()
     widened = replace(request.strategy, symbols=(*universe, *departed))
-    market = known_by(load_market(widened, request.db, widened.plan.rules.start, end.date()), end)
+    market = _known_by(load_market(widened, request.db, widened.plan.rules.start, end.date()), end)
     if not departed:
         return market
     members = market.provenance.membership
@@ -128,7 +128,7 @@ def _load_market(
     return replace(market, provenance=replace(market.provenance, membership=members))
 
 
-def known_by(market: StoredMarket, day: pd.Timestamp) -> StoredMarket:
+def _known_by(market: StoredMarket, day: pd.Timestamp) -> StoredMarket:
     """Without the findings that only later prices revealed."""
     findings = market.provenance.findings
     provenance = replace(market.provenance, findings=findings[findings["known_on"] <= day])

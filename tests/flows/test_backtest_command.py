@@ -91,6 +91,13 @@ def test_mistakes_exit_2_with_one_line(cli, market, arguments, message):
     assert message in done.err and done.err.count("\n") == 1
 
 
+def test_a_symbol_with_only_unusable_prices_is_excluded_and_not_unknown(cli, market):
+    ingest(cli, market[0].assign(BAD=0.0), market[1])
+    assert cli(*EVEN, "--symbols", "BAD,S00000,S00001").code == 0
+    reasons = query(cli, "FROM estimates WHERE symbol = 'BAD'")["excluded"]
+    assert set(reasons) == {"no_start_price"}
+
+
 def test_stop_keeps_the_period_and_fails(cli, market):
     ingest(cli, *market)
     done = cli(*BACKTEST, "--model", "cvar", "--set", "target=99", "--set", "fallback=stop")

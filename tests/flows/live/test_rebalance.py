@@ -185,6 +185,14 @@ class TestOneDecision:
         assert ready.run("2023-03-10").json["record"] != record
         assert permanent_rows(ready) == before
 
+    def test_the_record_keeps_a_crash_that_the_strategy_drops(self, desk):
+        prices = desk.market()
+        prices.loc["2023-03-08":, "AAA"] /= 10
+        desk.ingest(prices)
+        desk.strategy(model="equal-weight", suspect_prices="drop")
+        desk.run(DAY)
+        assert desk.run("2023-03-10").json["record"]["realised_return"] < -0.15
+
     def test_the_record_takes_no_decision_in_hindsight(self, ready):
         ready.run(LATER, *CASH)
         ready.run("2023-03-20")
