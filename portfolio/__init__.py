@@ -3,9 +3,9 @@
 Names are imported on first use, so that `portfolio --help` does not wait for pandas.
 """
 
-from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
+from portfolio.lazy import on_first_use
 from portfolio.errors import InputError, PortfolioError
 
 if TYPE_CHECKING:
@@ -26,15 +26,10 @@ __all__ = [
 ]
 
 _HOMES = {
-    "Backtest": "portfolio.backtest.result",
-    "Solution": "portfolio.solution",
-    "efficient_frontier": "portfolio.api",
-    "run_backtest": "portfolio.backtest.engine",
-    "solve": "portfolio.api",
+    "Backtest": "backtest.result",
+    "Solution": "solution",
+    "efficient_frontier": "api",
+    "run_backtest": "backtest.engine",
+    "solve": "api",
 }
-
-
-def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
-        raise AttributeError(f"module 'portfolio' has no attribute {name!r}")
-    return getattr(import_module(_HOMES[name]), name)
+__getattr__ = on_first_use(__name__, _HOMES)

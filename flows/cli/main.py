@@ -1,5 +1,7 @@
 """The entry point: gathers the commands and turns errors into exit codes."""
 
+import atexit
+import gc
 import logging
 import os
 import sys
@@ -48,9 +50,18 @@ class _NoteHandler(logging.Handler):
         note(record.getMessage())
 
 
-def main() -> None:
+def _tune_process() -> None:
     # We use processes, not BLAS threads, which only take time to start and fight over the cores.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Looking for plugins reads the metadata of every installed package.
+    os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "__all__")
+    # Searching freshly imported modules for garbage, and again at exit, is a fifth of a backtest.
+    gc.set_threshold(200_000)
+    atexit.register(gc.freeze)
+
+
+def main() -> None:
+    _tune_process()
     for package in ("portfolio", "storage", "flows"):
         logger = logging.getLogger(package)
         logger.handlers = [_NoteHandler()]

@@ -24,15 +24,6 @@ Sweep = Annotated[int | None, typer.Option("--sweep", metavar="ID", help="A swee
 WIDTH = 100
 
 
-def print_runs(db: Path, run_ids: Sequence[int]) -> None:
-    from storage.database import reading
-    from storage.results import summaries
-
-    with reading(db) as con:
-        rows = summaries(con, run_ids)
-    print_summaries(rows)
-
-
 def print_summaries(rows: Sequence[Mapping[str, Any]]) -> None:
     """One table for each benchmark and frequency, since IRs compare only within one."""
     groups: dict[tuple[str, str], list[Mapping[str, Any]]] = {}

@@ -8,9 +8,9 @@ All go through the same layers: bytes (`content`), text (`encodings`), a `grid` 
 Names are imported on first use, so that reading a strategy file does not load pandas.
 """
 
-from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
+from portfolio.lazy import on_first_use
 from storage.sources.files.folders import find_price_files
 from storage.sources.files.options import ReadOptions
 from storage.sources.files.refusals import NotPrices
@@ -48,9 +48,4 @@ _MODULES = {
     "read_prices": "prices",
     "read_returns": "returns",
 }
-
-
-def __getattr__(name: str) -> Any:
-    if name not in _MODULES:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(f"{__name__}.{_MODULES[name]}"), name)
+__getattr__ = on_first_use(__name__, _MODULES)
