@@ -34,7 +34,7 @@ def _favourites(
 
     `emphasis` says how much each observation counts, given a mix's returns.
     """
-    count = max(len(returns) * 4 // 5, 50)
+    count = max(len(returns) * 3 // 5, 50)
     if not region.limits.free or len(region.rows) or len(region.assets) < 3 * count:
         return None
     # A rough guess needs neither all the digits nor the full size of a bad price.

@@ -6,6 +6,8 @@ is convex and piecewise quadratic, and a full step that moves no weight on or of
 its minimum.
 """
 
+import math
+
 import numpy as np
 
 from portfolio.arrays import Floats, Mask
@@ -31,6 +33,13 @@ def suits_newton(covariance: Covariance) -> bool:
         return False
     shared = np.square(np.linalg.norm(covariance.factors)) / len(covariance.diagonal)
     return bool(smallest > _MIN_SHRINKAGE * shared)
+
+
+def between(low: float, high: float, leap: float) -> float:
+    """The middle of a bracket that may span many powers of ten, or be open at either end."""
+    if high == math.inf:
+        return low * leap or 1.0
+    return math.sqrt(low * high) or high / leap
 
 
 class DualNewton:
@@ -172,7 +181,7 @@ class DualNewton:
             curvature = bend + float(stiffness @ self._free)
             step = step - slope / curvature if curvature > 0 else np.inf
             if not low < step < high:
-                step = (low + high) / 2 if high < np.inf else 2 * low + 1
+                step = between(low, high, leap=100)
             step = min(step, most)
             self._move_to(wish - step * change)
             slope = first + step * bend - float(pull @ (self._weights - start))

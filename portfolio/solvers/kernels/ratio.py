@@ -16,7 +16,7 @@ from portfolio.estimation.moments import Moments
 from portfolio.limits import Limits
 from portfolio.models.answer import Answer
 from portfolio.models.convex import typical_size, typical_volatility
-from portfolio.solvers.kernels.newton import DualNewton, suits_newton
+from portfolio.solvers.kernels.newton import DualNewton, between, suits_newton
 from portfolio.solvers.kernels.programme import Risk, in_cone, mixes
 from portfolio.solvers.kernels.region import GAP, Region
 from portfolio.solvers.kernels.variance import Frontier
@@ -134,15 +134,9 @@ def _search(frontier: Frontier, means: Floats, appetite: float, rule: Appetite) 
             return mix
         low, high = (appetite, high) if wanted > appetite else (low, appetite)
         guesses = (_extrapolate(last, point, rule) if last else wanted, wanted)
-        appetite = next((t for t in guesses if low < t < high), _between(low, high))
+        appetite = next((t for t in guesses if low < t < high), between(low, high, leap=4))
         last = point
     return None
-
-
-def _between(low: float, high: float) -> float:
-    if high == math.inf:
-        return 4 * low
-    return math.sqrt(low * high) if low else high / 4
 
 
 def _extrapolate(first: _Point, second: _Point, rule: Appetite) -> float:
