@@ -2,9 +2,11 @@
 
 import atexit
 import gc
+import io
 import logging
 import os
 import sys
+from typing import Annotated
 
 import typer
 
@@ -20,7 +22,8 @@ from flows.cli import (
     solve,
     store,
 )
-from flows.cli.output import note
+from flows.cli.output import note, say
+from portfolio import __version__
 from portfolio.errors import InputError, PortfolioError
 
 app = typer.Typer(
@@ -45,6 +48,21 @@ for module in (
     app.add_typer(module.commands)
 
 
+def _print_version(asked: bool) -> None:
+    if asked:
+        say(f"portfolio-flows {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
+    ] = False,
+) -> None:
+    pass
+
+
 class _NoteHandler(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         note(record.getMessage())
@@ -62,6 +80,8 @@ def _tune_process() -> None:
 
 def main() -> None:
     _tune_process()
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a console may lack a symbol's alphabet
+        sys.stdout.reconfigure(errors="backslashreplace")
     for package in ("portfolio", "storage", "flows"):
         logger = logging.getLogger(package)
         logger.handlers = [_NoteHandler()]

@@ -45,7 +45,7 @@ def period_caveats(
     if delisted := sum(holding.delisted for holding in holdings):
         yield Caveat(
             "delisting",
-            f"{delisted} holdings stopped having prices and became cash at their last price, with "
+            f"Holdings that stopped having prices ({delisted}) became cash at their last, with "
             f"delisting_return {rules.delisting_return:g}. A bankruptcy would have paid less.",
         )
     if unpriced := max(holding.traded_unpriced for holding in holdings):
@@ -99,8 +99,8 @@ def _calendar_caveats(panel: Panel, rules: Rules) -> Iterator[Caveat]:
     if panel.closed_days and panel.frequency == "daily":
         yield Caveat(
             "calendar",
-            f"{panel.closed_days} of the benchmark's dates were left out because most listed "
-            "assets had no price. Their moves count toward the next date.",
+            f"Dates of the benchmark on which most listed assets had no price ({panel.closed_days})"
+            " were left out. Their moves count toward the next date.",
         )
     if steps.max() > _LONGEST_CLOSURE_DAYS + 2 * TRADING_DAYS[panel.frequency]:
         yield Caveat(
