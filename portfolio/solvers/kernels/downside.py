@@ -15,8 +15,8 @@ from portfolio.solvers.kernels.region import GAP, Region
 
 # In units of a typical return. A smaller risk is rounding.
 _NIL = 1e-11
-_SCOUTING_STEPS = 10
-_SCOUTING_RATE = 2.0
+_SCOUTING_STEPS = 14
+_SCOUTING_RATE = 1.4
 
 
 def in_typical_units(returns: Floats) -> tuple[Floats, float]:
@@ -34,7 +34,7 @@ def _favourites(
 
     `emphasis` says how much each observation counts, given a mix's returns.
     """
-    count = max(len(returns) * 3 // 5, 50)
+    count = max(len(returns) * 7 // 10, 50)
     if not region.limits.free or len(region.rows) or len(region.assets) < 3 * count:
         return None
     # A rough guess needs neither all the digits nor the full size of a bad price.

@@ -74,6 +74,10 @@ class DualNewton:
     def row_prices(self) -> Floats:
         return self._prices[self._signed]
 
+    def start_from(self, exposures: Floats) -> None:
+        """Start from Fx of a mix that is thought to be near the optimum."""
+        self._prices[: self._rank], self._cold = exposures, False
+
     def minimise(self, reward: Floats) -> Floats | None:
         """The best x for c = `reward`, or None if the method stalls."""
         self._move_to((reward - self._columns @ self._prices) / self._diagonal)

@@ -38,9 +38,9 @@ class _Point(NamedTuple):
 def best_positive_ratio(moments: Moments, limits: Limits) -> Answer | None:
     """max μ'w / σ(w), given that some allowed mix has a positive mean."""
     relaxed = _best_long_only(moments)
-    if relaxed is not None and (limits.free or Region.of(limits).contains(relaxed)):
+    if relaxed is not None and (limits.free or limits.violation(relaxed) <= _NIL):
         return Answer(relaxed)
-    frontier = Frontier(moments.covariance, Region.of(limits))
+    frontier = Frontier(moments.covariance, Region.of(limits), near=relaxed)
     if relaxed is not None:
         start = moments.covariance.variance(relaxed) / float(moments.mean @ relaxed)
     elif (riskless := _best_riskless(moments, frontier)) is not None:

@@ -24,8 +24,9 @@ _RISKLESS = 1e-20
 
 
 class Frontier:
-    def __init__(self, covariance: Covariance, region: Region) -> None:
-        self.covariance, self.region = covariance, region
+    def __init__(self, covariance: Covariance, region: Region, near: Floats | None = None) -> None:
+        """`near` is a mix that is thought to be near the first point that will be asked for."""
+        self.covariance, self.region, self._near = covariance, region, near
 
     def least_variance(self) -> Floats | None:
         return self.best(np.zeros(len(self.covariance.diagonal)))
@@ -64,7 +65,10 @@ class Frontier:
 
     @cached_property
     def _newton(self) -> DualNewton:
-        return DualNewton(self.covariance, self.region)
+        newton = DualNewton(self.covariance, self.region)
+        if self._near is not None:
+            newton.start_from(self.covariance.factors @ self._near)
+        return newton
 
     def _by_interior_point(self, reward: Floats) -> Guesses:
         unit = self.unit / 3  # about the volatility of a diversified mix
