@@ -23,7 +23,9 @@ class Screen(Settings):
 
     def apply(self, returns: Floats) -> tuple[Floats, Reasons]:
         """Each column's Shapiro-Wilk p-value (NaN if not tested) and reason for exclusion."""
-        varies = np.ptp(returns, axis=0) > _FLAT
+        # The first and last returns nearly always differ, which spares a pass over the rest.
+        varies = np.abs(returns[-1] - returns[0]) > _FLAT
+        varies[~varies] = np.ptp(returns[:, ~varies], axis=0) > _FLAT
         p_values = np.full(len(varies), np.nan)
         reasons = np.full(len(varies), None, dtype=object)
         reasons[~varies] = "zero_variance"
