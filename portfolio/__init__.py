@@ -5,8 +5,8 @@ Names are imported on first use, so that `portfolio --help` does not wait for pa
 
 from typing import TYPE_CHECKING
 
-from portfolio.lazy import on_first_use
 from portfolio.errors import InputError, PortfolioError
+from portfolio.lazy import on_first_use
 
 if TYPE_CHECKING:
     from portfolio.api import efficient_frontier, solve
