@@ -10,7 +10,7 @@ from typing import Any, Literal, get_args
 import numpy as np
 import pandas as pd
 
-from portfolio.arrays import Floats
+from portfolio.arrays import Floats, Mask
 from portfolio.errors import InputError, unknown_name
 
 Kind = Literal["non_positive", "duplicate", "spike", "jump", "stale", "gap", "currency"]
@@ -56,7 +56,8 @@ def in_hindsight(findings: pd.DataFrame) -> pd.DataFrame:
     """Without the jumps that turned out to be spikes, which are listed as both."""
     starts = pd.MultiIndex.from_frame(findings[["symbol", "first_date"]])
     kinds = findings["kind"].to_numpy()
-    return findings[~((kinds == "jump") & starts.isin(starts[kinds == "spike"]))]
+    reverted: Mask = (kinds == "jump") & starts.isin(starts[kinds == "spike"])
+    return findings[~reverted]
 
 
 def drop_unusable(
@@ -77,7 +78,7 @@ def drop_unusable(
         strict=True,
     ):
         if column >= 0 and kind == "jump":
-            jumps.append((column, first))
+            jumps.append((column, int(first)))
         elif column >= 0:
             unusable[first:last, column] = ~np.isnan(prices[first:last, column])
     prices[unusable] = np.nan
