@@ -116,15 +116,25 @@ def show_sweep(db: Path, sweep_id: int, as_json: bool) -> list[int]:
     with reading(db) as con:
         run_ids = sweep_members(con, sweep_id)
         rows = summaries(con, run_ids)
-        warned: dict[str, list[int]] = {}
-        for run_id in run_ids:
-            for _, message in run_warnings(con, run_id):
-                warned.setdefault(message, []).append(run_id)
+        warnings = {run_id: run_warnings(con, run_id) for run_id in run_ids}
     if as_json:
         print_json({"sweep_id": sweep_id, "run_ids": run_ids, "runs": rows})
     else:
         print_summaries(rows)
-    for message, concerned in warned.items():
-        whose = "" if concerned == run_ids else f"run {', '.join(map(str, concerned))}: "
-        warn(whose + message)
+    _warn_by_kind(warnings)
     return run_ids
+
+
+def _warn_by_kind(warnings: dict[int, list[tuple[str, str]]]) -> None:
+    """Each kind in the words of the first run that has it. A run's report has its own."""
+    by_kind: dict[str, dict[int, list[str]]] = {}
+    for run_id, listed in warnings.items():
+        for kind, message in listed:
+            by_kind.setdefault(kind, {}).setdefault(run_id, []).append(message)
+    for by_run in by_kind.values():
+        first, *others = by_run
+        whose = f"Run {first}{f' (and {len(others)} more like it)' if others else ''}: "
+        if all(by_run.get(run_id) == by_run[first] for run_id in warnings):
+            whose = ""
+        for message in by_run[first]:
+            warn(whose + message)

@@ -183,6 +183,15 @@ def test_each_member_of_a_sweep_equals_its_own_backtest(cli, market):
         assert member["out_of_sample_ir_annualised"] == pytest.approx(alone.information_ratio)
 
 
+def test_a_sweep_gives_each_kind_of_warning_once(cli, market):
+    ingest(cli, *market)
+    grid = ("--set", "benchmark=INDEX", "--set", "model=cvar", "--set", "sweep.target=[-9,98,99]")
+    told = cli("sweep", *grid, "--workers", "1").err
+    assert told.count("Warning: If the assets' prices include dividends") == 1
+    assert told.count("did not use the model's weights") == 1
+    assert "Run 2 (and 1 more like it): 1 of 1 periods" in told
+
+
 @pytest.mark.parametrize(
     ("folder", "index", "benchmark"),
     [("tse", "topix.csv", "TOPIX"), ("sp500-members", "sp500.csv", "SP500")],
