@@ -8,7 +8,7 @@ from duckdb import DuckDBPyConnection
 
 from flows.pipelines.market import StoredMarket, load_market, refresh_prices
 from flows.pipelines.resume import Checkpointer
-from flows.pipelines.step import Step, directly
+from flows.pipelines.step import Report, Step, directly, silent
 from flows.strategy import Strategy
 from flows.workers import Parallelism, open_workers
 from portfolio.backtest.engine import Workers, run_plans, window_key
@@ -19,14 +19,9 @@ from storage.database import writing
 from storage.runs import NewRun, save_run, save_sweep
 
 T = TypeVar("T")
-Report = Callable[[int, int], None]
 
 
 _EVERY_CORE = Parallelism()
-
-
-def _silent(done: int, total: int) -> None:
-    pass
 
 
 def backtest(
@@ -34,7 +29,7 @@ def backtest(
     db: Path,
     parallelism: Parallelism = _EVERY_CORE,
     step: Step = directly,
-    report: Report = _silent,
+    report: Report = silent,
 ) -> int:
     """Returns the stored run's id."""
     return _run([strategy], db, lambda con, runs: save_run(con, runs[0]), parallelism, step, report)
@@ -45,7 +40,7 @@ def sweep(
     db: Path,
     parallelism: Parallelism = _EVERY_CORE,
     step: Step = directly,
-    report: Report = _silent,
+    report: Report = silent,
 ) -> int:
     """Returns the sweep's id. All members are stored or none: a part would hide the trials made."""
     return _run(members, db, save_sweep, parallelism, step, report)

@@ -6,7 +6,7 @@ and `raise_for_failures` turns those into an error.
 
 import datetime as dt
 import logging
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from contextlib import AbstractContextManager, suppress
 from dataclasses import asdict
 from pathlib import Path
@@ -15,7 +15,7 @@ from typing import Any
 from duckdb import DuckDBPyConnection
 
 from flows.pipelines.ingest_report import Failure, IngestReport, SourceSummary
-from flows.pipelines.step import Step, directly
+from flows.pipelines.step import Report, Step, directly, silent
 from portfolio.errors import InputError, TemporaryError
 from storage.database import empty_store, reading, writing
 from storage.history import read_histories
@@ -26,13 +26,8 @@ from storage.sources.files.options import NO_OPTIONS
 
 log = logging.getLogger(__name__)
 
-Progress = Callable[[int, int], None]
 
 _HOW_TO_JOIN = "Use a source that overlaps the other, another symbol name, or --replace"
-
-
-def _silent(done: int, total: int) -> None:
-    pass
 
 
 def ingest_sources(
@@ -64,7 +59,7 @@ def ingest_files(
     replace: bool = False,
     dry_run: bool = False,
     step: Step = directly,
-    progress: Progress = _silent,
+    progress: Report = silent,
 ) -> IngestReport:
     """Store the prices in these files and folders. Raises if no file at all can be read."""
     files, skipped = find_price_files([Path(path) for path in paths])
@@ -101,7 +96,7 @@ def ingest_yahoo(
     replace: bool = False,
     dry_run: bool = False,
     step: Step = directly,
-    progress: Progress = _silent,
+    progress: Report = silent,
 ) -> IngestReport:
     """Download what the store lacks of these symbols, and any history that Yahoo has restated."""
     from storage.sources.yahoo_updates import Stored, YahooUpdate  # yfinance is slow to import

@@ -4,11 +4,12 @@ import hashlib
 import json
 import logging
 import time
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from types import TracebackType
 from typing import Self
 
+from flows.pipelines.step import Report
 from flows.strategy import Strategy
 from portfolio import __version__
 from portfolio.backtest.decision import Proposal
@@ -26,9 +27,7 @@ _WORK_PER_SAVE = 20
 
 
 class Checkpointer:
-    def __init__(
-        self, db: Path, panel: Panel, group: Sequence[Strategy], report: Callable[[int, int], None]
-    ) -> None:
+    def __init__(self, db: Path, panel: Panel, group: Sequence[Strategy], report: Report) -> None:
         self.job = _job(panel, group)
         self._db, self._report = db, report
         self._label = ", ".join(each.name or each.plan.recipe.model.name for each in group[:3])

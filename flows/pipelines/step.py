@@ -6,6 +6,9 @@ from typing import ParamSpec, Protocol, TypeVar
 P = ParamSpec("P")
 R = TypeVar("R")
 
+Report = Callable[[int, int], None]
+"""Told how much is done, and of how much."""
+
 
 class Step(Protocol):
     """Wraps one coarse step of a pipeline: `step(function)(arguments)`."""
@@ -15,3 +18,7 @@ class Step(Protocol):
 
 def directly(function: Callable[P, R], /) -> Callable[P, R]:
     return function
+
+
+def silent(done: int, total: int) -> None:
+    pass
