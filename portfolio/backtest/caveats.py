@@ -71,6 +71,12 @@ def data_caveats(panel: Panel, rules: Rules) -> Iterator[Caveat]:
         f"If the assets' prices include dividends and {panel.benchmark_name} is a price index, "
         "the dividend yield counts as skill. Use a total-return benchmark where there is one.",
     )
+    if panel.benchmark_name in panel.symbols:
+        yield Caveat(
+            "benchmark_held",
+            f"The benchmark {panel.benchmark_name} is also in the universe. Holding more of it "
+            "hardly changes an IR, so its weight may be arbitrary. Take it out of symbols.",
+        )
     yield from _currency_caveats(panel, rules)
     yield from _calendar_caveats(panel, rules)
     if panel.set_aside:

@@ -250,3 +250,9 @@ def test_the_benchmark_may_be_a_column(market):
 def test_a_universe_that_loses_almost_no_stock_is_called_survivors(churn, suspected):
     result = run_backtest(*simulated_market(200, 1500, churn=churn), model="equal-weight")
     assert ("survivors" in warned(result)) == suspected
+
+
+def test_a_benchmark_inside_the_universe_is_pointed_out(market):
+    prices, benchmark = market
+    inside = run_backtest(prices.join(benchmark), benchmark, **SHORT)
+    assert warned(inside) - warned(run_backtest(*market, **SHORT)) == {"benchmark_held"}
