@@ -40,10 +40,7 @@ class Data:
             raise unknown_name("benchmark", symbol, list(prices.columns))
         dates = benchmark.index.intersection(prices.dropna(how="all").index)
         if end:
-            try:
-                dates = dates[dates <= pd.Timestamp(parse_date(end, "--end"))]
-            except ValueError as error:
-                raise InputError(str(error)) from None
+            dates = dates[dates <= pd.Timestamp(parse_date(end, "--end"))]
         name = ", ".join(file.name for file in files)
         return cls(name, prices.loc[dates].ffill(limit=5), benchmark[dates], assets)
 

@@ -20,6 +20,7 @@ from duckdb import DuckDBPyConnection
 from portfolio.money import to_decimal
 from portfolio.orders import Order, OrderPlan, Position
 from storage.history import execute_on
+from storage.results import records
 
 _ACCOUNT_COLUMNS = ("wealth", "cash_before", "cash_after", "distance")
 
@@ -140,9 +141,9 @@ def _select(
     return [
         {
             name: to_decimal(value) if isinstance(value, Decimal) else value
-            for name, value in zip(names, row, strict=True)
+            for name, value in row.items()
         }
-        for row in con.execute(f"SELECT {columns} FROM {source}", [key]).fetchall()
+        for row in records(con, f"SELECT {columns} FROM {source}", [key])
     ]
 
 

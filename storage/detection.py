@@ -10,7 +10,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from storage.history import Days, Floats, History, Mask, iso
+from portfolio.arrays import Floats, Mask
+from storage.history import Days, History, iso
 
 _MEMORY = 60  # the usual move is the mean size of this many earlier moves
 _SPIKE = np.log(1.3)

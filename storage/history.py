@@ -8,14 +8,15 @@ from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 from duckdb import DuckDBPyConnection
 from numpy.typing import NDArray
 
+from portfolio.arrays import Floats
+
 Days = NDArray[np.int32]
 """Days since 1970-01-01."""
-Floats = NDArray[np.float64]
-Mask = NDArray[np.bool_]
 
 # Joins to the list `$symbols`, so that integers cross into Python and not text.
 WANTED = (
@@ -114,7 +115,10 @@ def as_table(histories: Mapping[str, History]) -> pa.Table:
 
 
 def execute_on(
-    con: DuckDBPyConnection, table: pa.Table, statement: str, parameters: Sequence[object] = ()
+    con: DuckDBPyConnection,
+    table: pa.Table | pd.DataFrame,
+    statement: str,
+    parameters: Sequence[object] = (),
 ) -> None:
     """Run a statement that reads `table` under the name `incoming`."""
     if len(table):

@@ -7,19 +7,13 @@ import numpy as np
 import pandas as pd
 from duckdb import DuckDBPyConnection
 
+from portfolio.arrays import Floats
 from portfolio.errors import unknown_name
-from storage.history import DAY, WANTED, Days, Floats
-from storage.ingestion import StoreSummary, store_batches
-from storage.sources.batch import PriceBatch
+from storage.history import DAY, WANTED, Days
 
 _SYMBOLS_AT_ONCE = 1000  # bounds the memory of the rows on their way into the matrix
 
 DateLike = dt.date | str | None
-
-
-def store_batch(con: DuckDBPyConnection, batch: PriceBatch) -> StoreSummary:
-    """Merge one source into the store, within the caller's transaction."""
-    return store_batches(con, [batch])
 
 
 def stored_symbols(con: DuckDBPyConnection) -> list[str]:

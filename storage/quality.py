@@ -6,11 +6,10 @@ import pandas as pd
 import pyarrow as pa
 from duckdb import DuckDBPyConnection
 
+from portfolio.backtest.suspects import KINDS
 from portfolio.errors import unknown_name
 from storage.detection import Finding
 from storage.history import delete_symbols, execute_on
-
-KINDS = ("non_positive", "duplicate", "spike", "jump", "stale", "gap", "currency")
 
 _DATES = ("first_date", "last_date", "known_on")
 _COLUMNS = pa.schema(

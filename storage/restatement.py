@@ -11,7 +11,8 @@ from enum import StrEnum
 
 import numpy as np
 
-from storage.history import EMPTY, Days, Floats, History, Mask, in_date_order, iso
+from portfolio.arrays import Floats, Mask
+from storage.history import EMPTY, Days, History, in_date_order, iso
 
 _SAME_PRICE = 2e-6  # Yahoo's single-precision prices wobble by less between downloads
 _SAME_BASIS = 1e-3  # allows for prices rounded to cents

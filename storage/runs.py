@@ -11,6 +11,7 @@ from duckdb import DuckDBPyConnection
 from portfolio import __version__
 from portfolio.backtest.result import Backtest
 from storage.encoding import strict_json
+from storage.history import execute_on
 from storage.results import Row, records
 from storage.significance import store_significance, store_sweep_significance
 
@@ -46,10 +47,8 @@ def save_run(con: DuckDBPyConnection, run: NewRun, sweep_id: int | None = None) 
         ("daily_returns", result.returns.reset_index()),
         ("run_warnings", pd.DataFrame([asdict(caveat) for caveat in result.warnings])),
     ):
-        if len(frame):
-            con.register("new_rows", frame)
-            con.execute(f"INSERT INTO {table} BY NAME SELECT {run_id:d} AS run_id, * FROM new_rows")
-            con.unregister("new_rows")
+        insert = f"INSERT INTO {table} BY NAME SELECT {run_id:d} AS run_id, * FROM incoming"
+        execute_on(con, frame, insert)
     store_significance(con, run_id)
     return int(run_id)
 

@@ -94,13 +94,14 @@ def _split(lists: list[str]) -> list[str]:
 
 
 def _print_report(report: "IngestReport", db: Path) -> None:
-    from flows.pipelines.ingest_report import counted, some_of
+    from flows.pipelines.ingest_report import some_of
+    from portfolio.words import plural
 
     for source in report.sources[:_SOURCES_SHOWN]:
         column = f"; price column: {source.price_column}" if source.price_column else ""
         say(
-            f"{source.source}: {counted(len(source.symbols), 'symbol')} "
-            f"({some_of(source.symbols)}), {counted(source.rows, 'row')}, "
+            f"{source.source}: {plural(len(source.symbols), 'symbol')} "
+            f"({some_of(source.symbols)}), {plural(source.rows, 'row')}, "
             f"{source.first_date} to {source.last_date}{column}"
         )
         if source.notes:
@@ -110,8 +111,8 @@ def _print_report(report: "IngestReport", db: Path) -> None:
     for skipped in report.skipped:
         note(f"Skipped {skipped}")
     if report.stored.symbols:
-        prices = counted(report.stored.added, "new price")
-        symbols = counted(len(report.stored.symbols), "symbol")
+        prices = plural(report.stored.added, "new price")
+        symbols = plural(len(report.stored.symbols), "symbol")
         verb = "Dry run: would store" if report.dry_run else "Stored"
         say(f"{verb} {prices} of {symbols} in {db}.")
 

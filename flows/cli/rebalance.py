@@ -8,7 +8,6 @@ import typer
 from flows.cli import options as opt
 from flows.cli.output import print_json, print_table, say
 from flows.prefect_settings import wants_flow
-from portfolio.errors import InputError
 
 if TYPE_CHECKING:
     from flows.live.outcome import Outcome
@@ -45,10 +44,7 @@ def rebalance(
     from flows.pipelines import rebalance as pipeline
     from portfolio.backtest.plan import parse_date
 
-    try:
-        day = None if as_of is None else parse_date(as_of, "--as-of")
-    except ValueError as error:
-        raise InputError(str(error)) from None
+    day = None if as_of is None else parse_date(as_of, "--as-of")
     settings = with_flags(assignments, holdings=holdings and str(holdings), cash=cash)
     checked = load_live_strategy(strategy, settings, announce=not dry_run)
     request = Request(checked, db, day, force=force, dry_run=dry_run)

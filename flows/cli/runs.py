@@ -10,8 +10,9 @@ import typer
 from flows.cli.options import DEFAULT_DB, Db, Json
 from flows.cli.output import print_json, print_table, say
 from flows.report import wording
-from flows.report.wording import interval, percent, plural, ratio
+from flows.report.wording import interval, percent, ratio
 from portfolio.errors import InputError
+from portfolio.words import plural
 
 commands = typer.Typer()
 _runs = typer.Typer(rich_markup_mode=None)

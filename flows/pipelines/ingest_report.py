@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from portfolio.errors import InputError, PortfolioError, TemporaryError
+from portfolio.words import plural
 from storage.ingestion import StoreSummary
 from storage.sources.batch import PriceBatch
 
@@ -75,7 +76,7 @@ class IngestReport:
     def warnings(self) -> list[str]:
         stored = self.stored
         about_symbols = {
-            f"restated; {counted(stored.superseded, 'stored price')} replaced or rescaled, and "
+            f"restated; {plural(stored.superseded, 'stored price')} replaced or rescaled, and "
             "kept in set_aside_prices": stored.restated,
             "a source differs from later or better adjusted prices, which stay; any further "
             "dates were rescaled to fit (--replace stores a source as it is)": stored.overruled,
@@ -87,7 +88,7 @@ class IngestReport:
             "conflicting duplicate": stored.duplicates,
         }
         lines = [f"{some_of(names)}: {text}." for text, names in about_symbols.items() if names]
-        lines += [f"Set aside {counted(n, f'{kind} price')}." for kind, n in set_aside.items() if n]
+        lines += [f"Set aside {plural(n, f'{kind} price')}." for kind, n in set_aside.items() if n]
         if stored.findings:
             lines.append(f"Findings: {by_kind(stored.findings)}. `portfolio check` lists them.")
         return lines
@@ -105,10 +106,6 @@ class _SourceRefused(IncompleteIngest, InputError):
 
 class _SourceUnavailable(IncompleteIngest, TemporaryError):
     pass
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def by_kind(counts: Mapping[str, int]) -> str:

@@ -96,10 +96,7 @@ def _stored_case(
     from portfolio.backtest.decision import request
     from portfolio.backtest.window import cut_window
 
-    try:
-        as_of = parse_date(inputs.as_of, "--as-of") if inputs.as_of else None
-    except ValueError as error:
-        raise InputError(str(error)) from None
+    as_of = parse_date(inputs.as_of, "--as-of") if inputs.as_of else None
     strategy = load_strategy(inputs.strategy, settings)
     plan = strategy.plan
     unused = {*_HOLDING_RULES, "deposit_rate"} - plan.recipe.config().keys()

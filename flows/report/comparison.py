@@ -17,11 +17,11 @@ from flows.report.wording import (
     interval,
     p_value,
     percent,
-    plural,
     ratio,
     run_list,
     setting,
 )
+from portfolio.words import plural
 
 _MOST_CURVES = 6
 _MOST_ROWS = 30

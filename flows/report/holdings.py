@@ -5,7 +5,8 @@ import pandas as pd
 
 from flows.report.blocks import Section, Table, Tile
 from flows.report.charts import BLUE, PALE, Chart, Trace, by_period, colour, line, period_axis
-from flows.report.wording import count, day, percent, plural, ratio
+from flows.report.wording import count, day, percent, ratio
+from portfolio.words import plural
 from storage.track_records import TrackRecord
 
 _NAMED = 10

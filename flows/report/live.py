@@ -10,8 +10,9 @@ from flows.report import holdings
 from flows.report.blocks import Section, Table, Tile
 from flows.report.run import write_record
 from flows.report.verdict import Verdict
-from flows.report.wording import count, day, percent, plural
+from flows.report.wording import count, day, percent
 from portfolio.backtest.judgement import judge
+from portfolio.words import plural
 from storage.database import reading
 from storage.results import Row
 from storage.track_records import TrackRecord, load_live, load_orders

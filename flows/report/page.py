@@ -1,13 +1,14 @@
 """Fills a template and writes it as one file that needs no network."""
 
 import re
-from importlib import metadata, resources
+from importlib import resources
 from pathlib import Path
 from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
+from portfolio import __version__
 from portfolio.errors import InputError
 
 
@@ -37,7 +38,7 @@ def write_page(path: str | Path, template: str, **values: Any) -> Path:
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
     plotly = resources.files("plotly").joinpath("package_data/plotly.min.js").read_text("utf-8")
     text = environment.get_template(template).render(
-        plotly=Markup(plotly), version=metadata.version("portfolio-flows"), **values
+        plotly=Markup(plotly), version=__version__, **values
     )
     file.parent.mkdir(parents=True, exist_ok=True)
     file.write_text(text, encoding="utf-8", errors="replace")

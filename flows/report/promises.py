@@ -5,9 +5,10 @@ import pandas as pd
 
 from flows.report.blocks import Section, Tile
 from flows.report.charts import BLUE, RED, Chart, by_period, period_axis, points
-from flows.report.wording import p_equals, p_value, percent, plural
+from flows.report.wording import p_equals, p_value, percent
 from portfolio.backtest.coverage import Coverage, coverage, tail_loss
 from portfolio.backtest.significance import LEVEL
+from portfolio.words import plural
 from storage.track_records import TrackRecord
 
 _FEW_OUTCOMES = 50

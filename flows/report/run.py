@@ -8,8 +8,9 @@ from flows.report import holdings, performance, promises
 from flows.report.blocks import Section, warnings_section, written_settings
 from flows.report.page import write_page
 from flows.report.verdict import Verdict, mean_in_sample_ir, verdict
-from flows.report.wording import day, method, plural
+from flows.report.wording import day, method
 from portfolio.backtest.judgement import SIGNIFICANT, Judgement, Trials, judge
+from portfolio.words import plural
 from storage.database import reading
 from storage.significance import sweep_standing
 from storage.track_records import (

@@ -4,9 +4,10 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from flows.report.wording import confidence, day, interval, p_equals, percent, plural, ratio
+from flows.report.wording import confidence, day, interval, p_equals, percent, ratio
 from portfolio.backtest.judgement import SIGNIFICANT, Grade, Judgement
 from portfolio.backtest.significance import LEVEL, MIN_OBSERVATIONS, Estimate
+from portfolio.words import plural
 from storage.track_records import TrackRecord
 
 _HEADLINES: dict[Grade, tuple[str, str]] = {

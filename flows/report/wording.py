@@ -56,10 +56,6 @@ def setting(value: Any, longest: int = 300) -> str:
     return text if len(text) <= longest else f"{text[: longest - 1]}…"
 
 
-def plural(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
-
-
 def run_list(run_ids: Sequence[int]) -> str:
     ordered = sorted(run_ids)
     if len(ordered) > 2 and ordered[-1] - ordered[0] == len(ordered) - 1:

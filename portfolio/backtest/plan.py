@@ -8,6 +8,7 @@ from typing import Any, Literal, Self
 from pydantic import Field, field_validator, model_validator
 
 from portfolio.backtest.suspects import Action, Kind, parse_policy
+from portfolio.errors import InputError
 from portfolio.recipe import Recipe
 from portfolio.settings import Settings
 from portfolio.units import Frequency
@@ -21,7 +22,7 @@ def parse_date(value: object, key: str) -> dt.date:
     try:
         return dt.date.fromisoformat(str(value))
     except ValueError:
-        raise ValueError(f"{key} is not a date: write {value!r} as YYYY-MM-DD.") from None
+        raise InputError(f"{key} is not a date: write {value!r} as YYYY-MM-DD.") from None
 
 
 class Rules(Settings):

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from storage.database import empty_store, reading
+from storage.ingestion import store_batches
 from storage.sources.batch import PriceBatch
 
 _kept_open = ExitStack()
@@ -47,6 +48,10 @@ def batch(adjusted, close=None, symbol="A", **facts):
         }
     )
     return PriceBatch("made up", rows, **facts)
+
+
+def store_batch(con, prices):
+    return store_batches(con, [prices])
 
 
 def write_csv(path, **columns):

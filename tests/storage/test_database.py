@@ -10,8 +10,7 @@ import pytest
 from portfolio.errors import InputError, PortfolioError
 from storage import schema
 from storage.database import empty_store, reading, writing
-from storage.prices import store_batch
-from tests.storage.helpers import batch, query, walk
+from tests.storage.helpers import batch, query, store_batch, walk
 
 
 @pytest.fixture

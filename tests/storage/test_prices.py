@@ -7,8 +7,8 @@ import pytest
 from portfolio.errors import InputError
 from storage import ingestion, prices
 from storage.ingestion import store_batches
-from storage.prices import currencies, load_prices, store_batch, stored_symbols
-from tests.storage.helpers import batch, contents, scratch_store, series, walk
+from storage.prices import currencies, load_prices, stored_symbols
+from tests.storage.helpers import batch, contents, scratch_store, series, store_batch, walk
 
 ODD = "O'Neil\"; DROP TABLE prices; --"
 FRAME = pd.DataFrame(

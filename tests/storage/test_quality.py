@@ -7,9 +7,8 @@ from hypothesis import strategies as st
 from flows.pipelines.ingest import ingest_files
 from storage.database import reading
 from storage.ingestion import store_batches
-from storage.prices import store_batch
 from storage.quality import list_findings, load_findings
-from tests.storage.helpers import batch, scratch_store, walk
+from tests.storage.helpers import batch, scratch_store, store_batch, walk
 
 DATES = walk(120).index
 

@@ -5,8 +5,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from storage.ingestion import store_batches
-from storage.prices import currencies, load_prices, store_batch
-from tests.storage.helpers import batch, contents, scratch_store, series, walk
+from storage.prices import currencies, load_prices
+from tests.storage.helpers import batch, contents, scratch_store, series, store_batch, walk
 
 TRUE = walk(60)
 

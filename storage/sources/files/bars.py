@@ -5,10 +5,11 @@ from itertools import permutations
 import numpy as np
 import pyarrow as pa
 
+from portfolio.arrays import Floats
 from portfolio.errors import InputError
 from storage.sources.files.grid import TEXT, cell_at
 from storage.sources.files.headings import Heading
-from storage.sources.files.numbers import Floats, NumberCells
+from storage.sources.files.numbers import NumberCells
 from storage.sources.files.table import Table
 from storage.sources.files.vocabulary import Role
 

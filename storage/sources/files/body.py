@@ -11,15 +11,17 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from portfolio.arrays import Floats
 from portfolio.errors import InputError
+from portfolio.words import plural
 from storage.sources.files.dates import read_dates
 from storage.sources.files.decimal_mark import choose_mark
 from storage.sources.files.grid import TEXT, cell_at, end_to_end, extent
 from storage.sources.files.headings import is_remark, is_total, tidy
 from storage.sources.files.layout import Layout
-from storage.sources.files.numbers import Flags, Floats, Ints, NumberCells, is_number
+from storage.sources.files.numbers import Flags, Ints, NumberCells, is_number
 from storage.sources.files.options import ReadOptions
-from storage.sources.files.refusals import counted, listed, shown
+from storage.sources.files.refusals import listed, shown
 from storage.sources.files.table import Table
 
 _EAST_ASIAN = re.compile("[\u3040-\u9fff\uac00-\ud7af]")
@@ -130,9 +132,7 @@ class Body:
     def _note_skipped(self, skipped: list[str]) -> None:
         if skipped:
             examples = listed(list(dict.fromkeys(skipped)), 3)
-            self.notes.append(
-                f"skipped {counted(len(skipped), 'row')} outside the data: {examples}"
-            )
+            self.notes.append(f"skipped {plural(len(skipped), 'row')} outside the data: {examples}")
 
     def _values_of(self, label: int) -> list[int]:
         return [at for at, date in self._date_of.items() if date == label]

@@ -6,12 +6,13 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from portfolio.arrays import Floats
 from portfolio.errors import InputError
 from storage.sources.files.date_spellings import UNIX_EPOCH
 from storage.sources.files.dates import as_text
 from storage.sources.files.headings import fold
 from storage.sources.files.magnitudes import MISSING_RETURNS, as_fractions, price_like
-from storage.sources.files.numbers import Floats, Ints
+from storage.sources.files.numbers import Ints
 from storage.sources.files.observations import Observations
 from storage.sources.files.options import ReadOptions
 from storage.sources.files.refusals import listed

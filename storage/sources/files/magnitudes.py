@@ -7,8 +7,9 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from portfolio.arrays import Floats
 from portfolio.errors import InputError
-from storage.sources.files.numbers import Flags, Floats
+from storage.sources.files.numbers import Flags
 from storage.sources.files.options import ReadOptions
 from storage.sources.files.refusals import UnsettledError
 

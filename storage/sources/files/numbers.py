@@ -15,10 +15,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
+from portfolio.arrays import Floats
 from storage.sources.files.headings import tidy
 from storage.sources.files.vocabulary import CURRENCIES
 
-Floats = NDArray[np.float64]
 Flags = NDArray[np.bool_]
 Ints = NDArray[np.integer]
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pyarrow as pa
 
+from portfolio.arrays import Floats
 from portfolio.errors import InputError
 from storage.sources.files.body import Body, Numbers
 from storage.sources.files.date_spellings import stamp
@@ -12,7 +13,7 @@ from storage.sources.files.dates import as_text
 from storage.sources.files.grid import distinct, end_to_end
 from storage.sources.files.headings import as_symbol, tidy
 from storage.sources.files.layout import Layout, Series
-from storage.sources.files.numbers import Flags, Floats, Ints
+from storage.sources.files.numbers import Flags, Ints
 from storage.sources.files.options import ReadOptions
 from storage.sources.files.refusals import NotPrices, listed, shown
 from storage.sources.files.table import Table

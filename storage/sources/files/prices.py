@@ -12,6 +12,7 @@ import pandas as pd
 import pyarrow as pa
 
 from portfolio.errors import InputError
+from portfolio.words import plural
 from storage.sources.batch import PriceBatch
 from storage.sources.files.compounding import compound
 from storage.sources.files.dates import as_datetimes
@@ -23,7 +24,7 @@ from storage.sources.files.magnitudes import look_like_returns
 from storage.sources.files.observations import Observations, observe
 from storage.sources.files.opening import Opened, open_table
 from storage.sources.files.options import NO_OPTIONS, ReadOptions
-from storage.sources.files.refusals import NoTableError, NotPrices, counted, listed, naming
+from storage.sources.files.refusals import NoTableError, NotPrices, listed, naming
 from storage.sources.files.table import dated_table
 from storage.sources.files.vocabulary import Role
 
@@ -125,7 +126,7 @@ def _priced(found: Observations, layout: Layout) -> Observations:
     if blank := [symbol for symbol in empty if symbol and symbol not in unadjusted]:
         notes.append(f"no prices for {listed(blank)}")
     if missing.any():
-        notes.append(f"skipped {counted(int(missing.sum()), 'cell')} with no price")
+        notes.append(f"skipped {plural(int(missing.sum()), 'cell')} with no price")
     return replace(found, values=values, notes=notes).select(~missing)
 
 

@@ -46,7 +46,3 @@ def shown(cell: object) -> str:
 def listed(cells: Sequence[object], most: int = 8) -> str:
     more = f" and {len(cells) - most:,} more" if len(cells) > most else ""
     return ", ".join(map(shown, cells[:most])) + more
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"

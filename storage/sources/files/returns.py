@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from portfolio.arrays import Floats
 from portfolio.errors import InputError
 from storage.sources.files.body import Body
 from storage.sources.files.dates import as_datetimes
@@ -16,7 +17,7 @@ from storage.sources.files.header import name_row
 from storage.sources.files.headings import heading, tidy
 from storage.sources.files.layout import Layout, is_filler, wide_series
 from storage.sources.files.magnitudes import MISSING_RETURNS, as_fractions, price_like
-from storage.sources.files.numbers import Flags, Floats
+from storage.sources.files.numbers import Flags
 from storage.sources.files.opening import open_table, warn_of
 from storage.sources.files.options import NO_OPTIONS, ReadOptions
 from storage.sources.files.refusals import NoTableError, listed, naming, shown
