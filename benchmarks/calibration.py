@@ -8,12 +8,12 @@ import sys
 
 import pandas as pd
 
-from portfolio.backtest.alignment import overfitting
-from portfolio.backtest.engine import run_plans
-from portfolio.backtest.judgement import SIGNIFICANT, Trials, judge
-from portfolio.backtest.overfitting import luck_ir
-from portfolio.backtest.panel import Provenance, build_panel
-from portfolio.backtest.plan import Plan
+from portfolio.backtest.engine import run_strategies
+from portfolio.backtest.strategy import Strategy
+from portfolio.evaluation.alignment import overfitting
+from portfolio.evaluation.judgement import SIGNIFICANT, Trials, judge
+from portfolio.evaluation.overfitting import luck_ir
+from portfolio.prices.panel import Provenance, build_panel
 from storage.sources.simulated import simulated_market
 
 GRID = [
@@ -33,8 +33,12 @@ _PER_YEAR = 252
 
 def one_market(seed: int, edge: float, members: int) -> dict[str, float | None]:
     prices, benchmark = simulated_market(assets=20, days=1102, seed=seed, edge=edge, churn=0)
-    plans = [Plan.parse(settings | _RULES) for settings in GRID[:members]]
-    runs = list(run_plans(build_panel(prices, benchmark, plans[0].rules, Provenance()), plans))
+    strategies = [Strategy.parse(settings | _RULES) for settings in GRID[:members]]
+    runs = list(
+        run_strategies(
+            build_panel(prices, benchmark, strategies[0].rules, Provenance()), strategies
+        )
+    )
     alone = judge(runs[0].returns, _PER_YEAR)
     ir, gain = alone.tests.ir, alone.tests.gain
     assert ir and gain

@@ -5,8 +5,8 @@ from pathlib import Path
 
 import pandas as pd
 
-from portfolio.backtest.plan import parse_date
 from portfolio.errors import InputError, unknown_name
+from portfolio.settings import parse_date
 from storage.sources.files import read_prices
 from storage.sources.simulated import simulated_market
 

@@ -13,9 +13,9 @@ from benchmarks.measure import duration, print_table, timed, times, typical_seco
 from portfolio.api import solve
 from portfolio.estimation.covariance import ledoit_wolf
 from portfolio.estimation.normality import shapiro_p_values
-from portfolio.optimise import pose
+from portfolio.optimisation.inputs import case_from_returns
+from portfolio.optimisation.optimise import pose
 from portfolio.solvers.exact import solve_exactly, solve_without_kernels
-from portfolio.undated import case_from_returns
 
 _TIME_LIMIT = 10
 
@@ -25,7 +25,7 @@ def value_at_risk(data: Data) -> None:
         for assets in sorted({20, min(100, data.assets), data.assets}):
             returns, _ = data.window(assets)
             case = case_from_returns(returns, None, {"model": "var", "time_limit": _TIME_LIMIT})
-            problem = pose(case.market, case.recipe)
+            problem = pose(case.market, case.optimiser)
             for name, search in (("ours", solve_exactly), ("plain big-M", solve_without_kernels)):
                 began = time.perf_counter()
                 answer = search(problem)

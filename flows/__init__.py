@@ -1,1 +1,1 @@
-"""What a user starts: Prefect flows, the command line and reports."""
+"""What a user starts: Prefect flows and the command line."""

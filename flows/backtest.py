@@ -6,14 +6,14 @@ from typing import Any
 
 from duckdb import DuckDBPyConnection
 
-from flows.grid import load_grid
-from flows.orchestration import as_task, flow, publish_summary
 from flows.pipelines.backtest import backtest, sweep
-from flows.strategy import load_strategy
-from flows.workers import Parallelism
-from storage.database import reading
-from storage.encoding import jsonable
-from storage.results import summaries, sweep_members
+from flows.runtime.orchestration import as_task, flow, publish_summary
+from flows.runtime.parallelism import Parallelism
+from flows.strategy.file import load_strategy
+from flows.strategy.sweep import load_grid
+from storage.database.connection import reading
+from storage.database.encoding import jsonable
+from storage.records.queries import summaries, sweep_members
 
 
 @flow(name="backtest")

@@ -4,7 +4,7 @@ from pathlib import Path
 
 from flows.backtest import sweep_flow
 from flows.ingest import ingest_flow
-from flows.orchestration import flow
+from flows.runtime.orchestration import flow
 
 
 @flow(name="demo")

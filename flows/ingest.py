@@ -4,9 +4,9 @@ import datetime as dt
 from pathlib import Path
 from typing import Any
 
-from flows.orchestration import as_task, flow, notes_in_run_log, publish_summary
 from flows.pipelines.ingest import ingest_sources
 from flows.pipelines.ingest_report import IngestReport
+from flows.runtime.orchestration import as_task, flow, notes_in_run_log, publish_summary
 from storage.sources.files import ReadOptions
 
 

@@ -7,10 +7,10 @@ from typing import Any
 
 from flows.live.cron import cron_zone, latest_firing
 from flows.live.outcome import Outcome
-from flows.live.request import Request, load_live_strategy
-from flows.orchestration import as_task, flow, notes_in_run_log, publish_summary
+from flows.live.rebalance import Rebalance, load_live_strategy
 from flows.pipelines.rebalance import rebalance
-from flows.strategy import Strategy
+from flows.runtime.orchestration import as_task, flow, notes_in_run_log, publish_summary
+from flows.strategy.file import StrategyFile
 from portfolio.errors import PortfolioError
 
 log = logging.getLogger(__name__)
@@ -37,7 +37,7 @@ def rebalance_flow(
             moment = run.expected_start_time or dt.datetime.now(dt.UTC)
             if run.auto_scheduled:
                 moment = _newest_missed(strategy, moment)
-            outcome = rebalance(Request(strategy, db, as_of, moment, force, dry_run), as_task)
+            outcome = rebalance(Rebalance(strategy, db, as_of, moment, force, dry_run), as_task)
         except (PortfolioError, OSError) as error:
             if run.deployment_id:  # there is no command line to say it
                 log.error("%s failed: %s", strategy_file.name, error)
@@ -49,7 +49,7 @@ def rebalance_flow(
     return outcome
 
 
-def _newest_missed(strategy: Strategy, scheduled: dt.datetime) -> dt.datetime:
+def _newest_missed(strategy: StrategyFile, scheduled: dt.datetime) -> dt.datetime:
     """A run so late that the schedule has come round again stands in for the newest one, so that
     a backlog yields no orders at old prices."""
     if strategy.live.cron is None:

@@ -12,9 +12,9 @@ from zoneinfo import ZoneInfo
 
 from flows.live.cron import cron_zone, next_firing
 from flows.live.order_file import file_safe, short_hash
-from flows.live.request import holdings_of, load_live_strategy
-from flows.live.server import HOST, free_port, local_server
-from flows.prefect_settings import configure_prefect, configured_server
+from flows.live.rebalance import holdings_of, load_live_strategy
+from flows.runtime.prefect_settings import configure_prefect, configured_server
+from flows.runtime.server import HOST, free_port, local_server
 from portfolio.errors import InputError, PortfolioError
 
 log = logging.getLogger(__name__)
@@ -92,7 +92,7 @@ def _own_server(port: int, folder: Path) -> Iterator[None]:
 
 
 def _serve(served: list[_Served], db: Path, folder: Path) -> None:
-    from flows.orchestration import require_server, without_password  # isort: skip
+    from flows.runtime.orchestration import require_server, without_password  # isort: skip
     import httpx
     from prefect import serve
     from prefect.schedules import Cron

@@ -7,14 +7,13 @@ from typing import TYPE_CHECKING
 
 from portfolio.errors import InputError, PortfolioError
 from portfolio.lazy import on_first_use
+from portfolio.version import __version__ as __version__
 
 if TYPE_CHECKING:
-    from portfolio.api import efficient_frontier, solve
-    from portfolio.backtest.engine import run_backtest
+    from portfolio.api import efficient_frontier, run_backtest, solve
     from portfolio.backtest.result import Backtest
-    from portfolio.solution import Solution
+    from portfolio.optimisation.solution import Solution
 
-__version__ = "0.1.0"
 __all__ = [
     "Backtest",
     "InputError",
@@ -27,9 +26,9 @@ __all__ = [
 
 _HOMES = {
     "Backtest": "backtest.result",
-    "Solution": "solution",
+    "Solution": "optimisation.solution",
     "efficient_frontier": "api",
-    "run_backtest": "backtest.engine",
+    "run_backtest": "api",
     "solve": "api",
 }
 __getattr__ = on_first_use(__name__, _HOMES)

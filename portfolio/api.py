@@ -1,4 +1,4 @@
-"""One optimisation or a frontier, for pandas users. Inputs are aligned by label."""
+"""One optimisation, a frontier or a backtest, for pandas users. Inputs are aligned by label."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -7,12 +7,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from portfolio.case import Case
+from portfolio.backtest.engine import run_strategies
+from portfolio.backtest.result import Backtest
+from portfolio.backtest.strategy import Strategy
 from portfolio.errors import InputError
-from portfolio.frontier import split_grid, trace_frontier
-from portfolio.given import GivenMoments
-from portfolio.solution import Solution
-from portfolio.undated import case_from_moments, case_from_returns
+from portfolio.estimation.stated import StatedMoments
+from portfolio.optimisation.case import Case
+from portfolio.optimisation.frontier import split_grid, trace_frontier
+from portfolio.optimisation.inputs import case_from_moments, case_from_returns
+from portfolio.optimisation.solution import Solution
+from portfolio.prices.frames import checked_membership, split_benchmark
+from portfolio.prices.panel import Provenance, build_panel
 
 
 def solve(
@@ -63,6 +68,28 @@ def efficient_frontier(
     return trace_frontier(_case(returns, benchmark, previous, first), grid, points).table
 
 
+def run_backtest(
+    prices: pd.DataFrame,
+    benchmark: "pd.Series[float] | str",
+    *,
+    membership: pd.DataFrame | None = None,
+    **settings: Any,
+) -> Backtest:
+    """Backtest on adjusted prices: one row a date, one column an asset, NaN where there is none.
+
+    `benchmark` is a series of prices, or the name of a column, which then leaves the universe.
+    `membership` has the columns symbol, start and end. `settings` are the strategy keys.
+    """
+    strategy = Strategy.parse(settings)
+    prices, benchmark = split_benchmark(prices, benchmark)
+    provenance = Provenance(None if membership is None else checked_membership(membership))
+    if "suspect_prices" in settings:
+        raise InputError("suspect_prices acts on the findings in the store. Ingest the prices.")
+    return next(
+        run_strategies(build_panel(prices, benchmark, strategy.rules, provenance), [strategy])
+    )
+
+
 def _case(
     returns: pd.DataFrame | None,
     benchmark: "pd.Series[float] | str | None",
@@ -85,16 +112,16 @@ def _case(
     if isinstance(benchmark, pd.Series):
         raise InputError("With moments, benchmark must name one of their symbols.")
     symbol = None if benchmark is None else str(benchmark)
-    return case_from_moments(_given(**stated) if stated else None, symbol, keys, previous)
+    return case_from_moments(_moments(**stated) if stated else None, symbol, keys, previous)
 
 
-def _given(mean: object = None, covariance: object = None) -> GivenMoments:
+def _moments(mean: object = None, covariance: object = None) -> StatedMoments:
     if not (isinstance(mean, pd.Series) and isinstance(covariance, pd.DataFrame)):
         raise InputError("Give mean as a Series and covariance as a DataFrame, both by symbol.")
     for axis in covariance.axes:
         if axis.has_duplicates or set(axis) != set(mean.index):
             raise InputError("The rows and columns of covariance must be the symbols of mean.")
     matrix = covariance.reindex(index=mean.index, columns=mean.index).to_numpy().tolist()
-    return GivenMoments.parse(
+    return StatedMoments.parse(
         {"symbols": mean.index.tolist(), "mean": mean.tolist(), "covariance": matrix}
     )

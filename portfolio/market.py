@@ -1,4 +1,4 @@
-"""What a model sees: assets in a fixed order, with their returns or their given moments."""
+"""What a model sees: assets in a fixed order, with their returns or their stated moments."""
 
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -18,14 +18,16 @@ class Market:
     """T x n, oldest first, all finite. None when only moments are known."""
     benchmark: Floats | None = None
     """The benchmark's T returns."""
-    given: Moments | None = None
+    stated: Moments | None = None
     estimators: Estimators = field(default_factory=Estimators)
     clock: Clock = field(default_factory=Clock)
+    stated_active: Moments | None = None
+    """With stated moments: those of the returns less the benchmark's."""
 
     @cached_property
     def moments(self) -> Moments:
         """Per observation."""
-        return self.given or self.estimators.estimate(self.history)
+        return self.stated or self.estimators.estimate(self.history)
 
     @property
     def history(self) -> Floats:
@@ -42,4 +44,6 @@ class Market:
 
     @cached_property
     def active_moments(self) -> Moments:
-        return self.estimators.estimate(self.active_returns)
+        if self.stated and not self.stated_active:
+            raise InputError("This model needs a benchmark. Name a symbol with --benchmark.")
+        return self.stated_active or self.estimators.estimate(self.active_returns)

@@ -1,5 +1,6 @@
 """The base of everything a user configures: frozen, closed to unknown keys, plain in its errors."""
 
+import datetime as dt
 from collections.abc import Mapping
 from typing import Any, Literal, Self, get_args, get_origin
 
@@ -56,3 +57,12 @@ def _choices(annotation: object) -> list[str]:
     if get_origin(annotation) is Literal:
         return [str(choice) for choice in get_args(annotation)]
     return [choice for part in get_args(annotation) for choice in _choices(part)]
+
+
+def parse_date(value: object, key: str) -> dt.date:
+    if isinstance(value, dt.date):
+        return value.date() if isinstance(value, dt.datetime) else value
+    try:
+        return dt.date.fromisoformat(str(value))
+    except ValueError:
+        raise InputError(f"{key} is not a date: write {value!r} as YYYY-MM-DD.") from None

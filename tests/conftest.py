@@ -11,7 +11,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from flows.cli.main import main
-from flows.prefect_settings import configure_prefect
+from flows.runtime.prefect_settings import configure_prefect
 
 # Tests never touch the developer's own Prefect server or database.
 for name in ("PREFECT_API_URL", "PREFECT_API_KEY", "PREFECT_PROFILE", "PORTFOLIO_DB"):

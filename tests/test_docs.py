@@ -7,9 +7,9 @@ import pytest
 from typer.main import get_command
 
 from flows.cli.main import app
-from flows.live.settings import LiveSettings
-from flows.strategy import Source
-from portfolio.backtest.plan import Plan
+from flows.strategy.file import PriceSource
+from flows.strategy.live import LiveSettings
+from portfolio.backtest.strategy import Strategy
 
 ROOT = Path(__file__).parents[1]
 PAGES = {page: page.read_text("utf-8") for page in [ROOT / "README.md", *ROOT.glob("docs/*.md")]}
@@ -31,7 +31,7 @@ def test_every_command_and_flag_is_documented(name, command):
 
 
 def test_every_strategy_key_is_documented():
-    keys = {*Plan.keys(), *Source.model_fields, *LiveSettings.model_fields}
+    keys = {*Strategy.keys(), *PriceSource.model_fields, *LiveSettings.model_fields}
     assert sorted(key for key in keys if not re.search(rf"`{key}[` =]", MANUAL)) == []
 
 

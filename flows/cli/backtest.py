@@ -7,7 +7,7 @@ import typer
 from flows.cli import options as opt
 from flows.cli.output import print_json, print_table, progress_bar, say, warn
 from flows.cli.runs import print_summaries
-from flows.prefect_settings import wants_flow
+from flows.runtime.prefect_settings import wants_flow
 from portfolio.errors import PortfolioError
 
 commands = typer.Typer()
@@ -32,10 +32,10 @@ def backtest(
     db: opt.Db = opt.DEFAULT_DB,
 ) -> None:
     """Run a rolling backtest and store it."""
-    from flows.inputs import with_flags
     from flows.pipelines import backtest as pipeline
-    from flows.strategy import load_strategy
-    from flows.workers import Parallelism
+    from flows.runtime.parallelism import Parallelism
+    from flows.strategy.file import load_strategy
+    from flows.strategy.inputs import with_flags
 
     flags = {"benchmark": benchmark, "model": model, "solver": solver, "symbols": symbols}
     settings = with_flags(assignments, **flags, start=start, end=end)
@@ -45,15 +45,15 @@ def backtest(
 
         run_id = backtest_flow(db, strategy, settings, workers, dask)
     else:
-        with progress_bar("Periods") as report:
-            run_id = pipeline.backtest(checked, db, parallelism, report=report)
+        with progress_bar("Periods") as progress:
+            run_id = pipeline.backtest(checked, db, parallelism, progress=progress)
     _show_run(db, run_id, as_json)
 
 
 def _show_run(db: Path, run_id: int, as_json: bool) -> None:
-    from storage.database import reading
-    from storage.results import summaries
-    from storage.runs import period_lines, run_warnings
+    from storage.database.connection import reading
+    from storage.records.queries import summaries
+    from storage.records.runs import period_lines, run_warnings
 
     with reading(db) as con:
         (summary,), warnings = summaries(con, [run_id]), run_warnings(con, run_id)
@@ -86,10 +86,10 @@ def sweep(
     db: opt.Db = opt.DEFAULT_DB,
 ) -> None:
     """Backtest every combination in a strategy's [sweep] table."""
-    from flows.grid import load_grid
-    from flows.inputs import parse_assignments
     from flows.pipelines import backtest as pipeline
-    from flows.workers import Parallelism
+    from flows.runtime.parallelism import Parallelism
+    from flows.strategy.inputs import parse_assignments
+    from flows.strategy.sweep import load_grid
 
     settings, parallelism = parse_assignments(assignments), Parallelism(workers, dask)
     members = load_grid(strategy, settings)
@@ -98,8 +98,8 @@ def sweep(
 
         sweep_id = sweep_flow(db, strategy, settings, workers, dask)
     else:
-        with progress_bar(f"{len(members)} backtests") as report:
-            sweep_id = pipeline.sweep(members, db, parallelism, report=report)
+        with progress_bar(f"{len(members)} backtests") as progress:
+            sweep_id = pipeline.sweep(members, db, parallelism, progress=progress)
     show_sweep(db, sweep_id, as_json)
     if not as_json:
         say(
@@ -109,9 +109,9 @@ def sweep(
 
 
 def show_sweep(db: Path, sweep_id: int, as_json: bool) -> list[int]:
-    from storage.database import reading
-    from storage.results import summaries, sweep_members
-    from storage.runs import run_warnings
+    from storage.database.connection import reading
+    from storage.records.queries import summaries, sweep_members
+    from storage.records.runs import run_warnings
 
     with reading(db) as con:
         run_ids = sweep_members(con, sweep_id)

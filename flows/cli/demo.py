@@ -34,7 +34,7 @@ def demo(
     note("Running the Prefect flows. Starting a temporary server takes 10 to 20 seconds.")
 
     from flows.demo import demo_flow
-    from flows.report.comparison import write_comparison
+    from flows.pipelines.report import write_comparison
 
     sweep_id = demo_flow(prepared.db, prepared.prices, prepared.strategy)
     run_ids = show_sweep(prepared.db, sweep_id, as_json)

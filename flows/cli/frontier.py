@@ -11,8 +11,8 @@ from flows.cli.output import note, print_csv, print_json, print_table, progress_
 from portfolio.errors import InputError
 
 if TYPE_CHECKING:
-    from portfolio.case import Case
-    from portfolio.frontier import Frontier
+    from portfolio.optimisation.case import Case
+    from portfolio.optimisation.frontier import Frontier
 
 commands = typer.Typer()
 
@@ -42,9 +42,9 @@ def frontier(
     db: options.Db = options.DEFAULT_DB,
 ) -> None:
     """Trace a model's efficient frontier. A list, as in --set max_loan=[1,2], adds curves."""
-    from flows.inputs import with_flags
     from flows.pipelines.solve import Inputs, load_case
-    from portfolio.frontier import split_grid, trace_frontier
+    from flows.strategy.inputs import with_flags
+    from portfolio.optimisation.frontier import split_grid, trace_frontier
     from storage.sources.files import ReadOptions
 
     if as_csv and as_json:
@@ -73,9 +73,9 @@ def frontier(
 
 
 def _write_chart(path: Path, case: "Case", traced: "Frontier") -> None:
-    from flows.report.charts import write_line_chart
+    from portfolio.report.charts import write_line_chart
 
-    model = case.recipe.model
+    model = case.optimiser.model
     lines = {
         str(label): (curve[traced.x], curve[traced.y])
         for label, curve in traced.table.groupby("curve", sort=False)

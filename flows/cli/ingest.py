@@ -10,7 +10,7 @@ import typer
 
 from flows.cli.options import DEFAULT_DB, Db, Json, Prefect
 from flows.cli.output import note, print_json, print_table, progress_bar, say
-from flows.prefect_settings import wants_flow
+from flows.runtime.prefect_settings import wants_flow
 
 if TYPE_CHECKING:
     from flows.pipelines.ingest_report import IngestReport
@@ -94,8 +94,7 @@ def _split(lists: list[str]) -> list[str]:
 
 
 def _print_report(report: "IngestReport", db: Path) -> None:
-    from flows.pipelines.ingest_report import some_of
-    from portfolio.words import plural
+    from portfolio.words import plural, some_of
 
     for source in report.sources[:_SOURCES_SHOWN]:
         column = f"; price column: {source.price_column}" if source.price_column else ""
@@ -130,8 +129,8 @@ def check(
 ) -> None:
     """List suspect prices: spikes, jumps, stale runs, gaps and more."""
     from flows.pipelines.ingest_report import by_kind
-    from storage.database import reading
-    from storage.quality import list_findings
+    from storage.database.connection import reading
+    from storage.prices.findings import list_findings
 
     with reading(db) as con:
         findings = list_findings(con, symbols or (), _split(kinds or []))

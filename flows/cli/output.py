@@ -13,8 +13,8 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from storage.encoding import jsonable, strict_json
-from storage.spreadsheet import safe_cell
+from storage.database.encoding import jsonable, strict_json
+from storage.database.spreadsheet import safe_cell
 
 _CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")
 _PIPED_WIDTH = 1000  # a pipe has no edge to wrap at

@@ -7,12 +7,12 @@ import typer
 
 from flows.cli import options as opt
 from flows.cli.output import print_json, print_table, say
-from flows.prefect_settings import wants_flow
+from flows.runtime.prefect_settings import wants_flow
 
 if TYPE_CHECKING:
     from flows.live.outcome import Outcome
-    from portfolio.orders import OrderPlan
-    from storage.decisions import LiveDecision
+    from portfolio.trading.orders import OrderPlan
+    from storage.records.decisions import StoredDecision
 
 commands = typer.Typer()
 
@@ -38,19 +38,19 @@ def rebalance(
     db: opt.Db = opt.DEFAULT_DB,
 ) -> None:
     """Decide a strategy's weights if a rebalance is due, and write the orders."""
-    from flows.inputs import with_flags
-    from flows.live.request import Request, load_live_strategy
+    from flows.live.rebalance import Rebalance, load_live_strategy
     from flows.live.webhook import announcing_failure, webhook_of
     from flows.pipelines import rebalance as pipeline
-    from portfolio.backtest.plan import parse_date
+    from flows.strategy.inputs import with_flags
+    from portfolio.settings import parse_date
 
     day = None if as_of is None else parse_date(as_of, "--as-of")
     settings = with_flags(assignments, holdings=holdings and str(holdings), cash=cash)
     checked = load_live_strategy(strategy, settings, announce=not dry_run)
-    request = Request(checked, db, day, force=force, dry_run=dry_run)
+    request = Rebalance(checked, db, day, force=force, dry_run=dry_run)
     if wants_flow(prefect):
-        from flows.orchestration import require_server
         from flows.rebalance import rebalance_flow
+        from flows.runtime.orchestration import require_server
 
         with announcing_failure(None if dry_run else webhook_of(checked.live), request.name):
             require_server()
@@ -98,7 +98,7 @@ def _show(outcome: "Outcome") -> None:
         say(f"Orders file: {outcome.orders_file}")
 
 
-def _show_account(decision: "LiveDecision", plan: "OrderPlan") -> None:
+def _show_account(decision: "StoredDecision", plan: "OrderPlan") -> None:
     from flows.live.order_file import COLUMNS, order_cells
 
     say("")

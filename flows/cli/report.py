@@ -16,12 +16,12 @@ from flows.cli.runs import (
     print_figures,
     say_wrapped,
 )
-from flows.report.wording import percent
 from portfolio.errors import InputError
+from portfolio.report.wording import percent
 
 if TYPE_CHECKING:
-    from flows.report.contest import Contest
-    from flows.report.verdict import Verdict
+    from portfolio.report.contest import Contest
+    from portfolio.report.verdict import Verdict
 
 commands = typer.Typer()
 
@@ -44,12 +44,12 @@ def report(
     as_json: Json = False,
 ) -> None:
     """Judge a run or a live strategy, in one HTML file."""
-    from flows.report.live import write_live_report
-    from flows.report.page import default_name
-    from flows.report.run import write_report
-    from storage.database import reading
-    from storage.results import find_run, records
-    from storage.track_records import live_strategies
+    from flows.pipelines.report import write_live_report, write_report
+    from portfolio.report.page import default_name
+    from storage.database.connection import reading
+    from storage.database.rows import records
+    from storage.records.queries import find_run
+    from storage.records.track_records import live_strategies
 
     run_id = None
     if strategy is None:
@@ -80,9 +80,10 @@ def compare(
     as_json: Json = False,
 ) -> None:
     """Rank runs on their common dates, allowing for the number of trials."""
-    from flows.report.comparison import write_contest
-    from flows.report.contest import contest_figures, hold_contest
-    from flows.report.page import default_name
+    from flows.pipelines.report import hold_contest
+    from portfolio.report.comparison import write_contest
+    from portfolio.report.contest import contest_figures
+    from portfolio.report.page import default_name
 
     run_ids = chosen_runs(db, given, sweep, unique=False)
     if len(run_ids) < 2 and sweep is None:
@@ -99,8 +100,8 @@ def compare(
 
 
 def _print_contest(contest: "Contest") -> None:
-    from flows.report.comparison import common_dates, ranking_cells
-    from flows.report.contest import contest_verdict
+    from portfolio.report.comparison import common_dates, ranking_cells
+    from portfolio.report.contest import contest_verdict
 
     say(f"Against {contest.benchmark}, {', '.join(common_dates(contest))}; annualised, after costs")
     print_figures(

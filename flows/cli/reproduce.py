@@ -35,8 +35,8 @@ def reproduce(
     db: options.Db = options.DEFAULT_DB,
 ) -> None:
     """Rerun the papers' experiments, and set our figures beside the published ones."""
-    from flows.inputs import with_flags
     from flows.pipelines import reproduce as pipeline
+    from flows.strategy.inputs import with_flags
 
     settings = with_flags(
         assignments,
@@ -45,8 +45,8 @@ def reproduce(
         files=[str(path) for path in prices] if prices else None,
     )
     with progress_bar("Experiments") as progress:
-        request = pipeline.Request(settings, db, progress)
-        results = pipeline.reproduce(experiments or pipeline.WITHOUT_DATA, request)
+        experiment = pipeline.Experiment(settings, db, progress)
+        results = pipeline.reproduce(experiments or pipeline.WITHOUT_DATA, experiment)
     if as_json:
         print_json({name: {t.key: t.rows for t in tables} for name, tables in results.items()})
         return

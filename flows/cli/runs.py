@@ -9,9 +9,9 @@ import typer
 
 from flows.cli.options import DEFAULT_DB, Db, Json
 from flows.cli.output import print_json, print_table, say
-from flows.report import wording
-from flows.report.wording import interval, percent, ratio
 from portfolio.errors import InputError
+from portfolio.report import wording
+from portfolio.report.wording import interval, percent, ratio
 from portfolio.words import plural
 
 commands = typer.Typer()
@@ -135,8 +135,8 @@ def runs(context: typer.Context, db: Db = DEFAULT_DB, as_json: Json = False) -> 
         if as_json or (source and source.name == "COMMANDLINE"):
             raise InputError(f"Put options after `{context.invoked_subcommand}`.")
         return
-    from storage.database import reading
-    from storage.results import interrupted, summaries
+    from storage.database.connection import reading
+    from storage.records.queries import interrupted, summaries
 
     with reading(db) as con:
         stored, unfinished = summaries(con), interrupted(con)
@@ -159,8 +159,8 @@ def name(
     db: Db = DEFAULT_DB,
 ) -> None:
     """Name a run."""
-    from storage.database import reading, writing
-    from storage.results import find_run, name_run
+    from storage.database.connection import reading, writing
+    from storage.records.queries import find_run, name_run
 
     with reading(db) as con:
         run_id = find_run(con, run, unique=True)
@@ -172,8 +172,8 @@ def name(
 
 
 def chosen_runs(db: Path, given: list[str] | None, sweep: int | None, *, unique: bool) -> list[int]:
-    from storage.database import reading
-    from storage.results import find_run, sweep_members
+    from storage.database.connection import reading
+    from storage.records.queries import find_run, sweep_members
 
     if not given and sweep is None:
         raise InputError("Give runs by id or name, or --sweep ID. `portfolio runs` lists them.")
@@ -187,8 +187,8 @@ def chosen_runs(db: Path, given: list[str] | None, sweep: int | None, *, unique:
 @_runs.command("delete")
 def delete(given: Runs = None, sweep: Sweep = None, db: Db = DEFAULT_DB) -> None:
     """Delete runs for good, with their periods, weights and returns."""
-    from storage.database import writing
-    from storage.results import delete_runs
+    from storage.database.connection import writing
+    from storage.records.queries import delete_runs
 
     run_ids = chosen_runs(db, given, sweep, unique=True)
     with writing(db) as con:
@@ -199,8 +199,8 @@ def delete(given: Runs = None, sweep: Sweep = None, db: Db = DEFAULT_DB) -> None
 @_runs.command("discard")
 def discard(db: Db = DEFAULT_DB) -> None:
     """Forget the solved periods of interrupted backtests."""
-    from storage.database import reading, writing
-    from storage.results import discard_interrupted, interrupted
+    from storage.database.connection import reading, writing
+    from storage.records.queries import discard_interrupted, interrupted
 
     with reading(db) as con:
         count = len(interrupted(con))

@@ -11,9 +11,9 @@ from flows.cli.output import note, print_json, print_table, say
 from portfolio.errors import PortfolioError, unknown_name
 
 if TYPE_CHECKING:
-    from portfolio.case import Case
+    from portfolio.optimisation.case import Case
+    from portfolio.optimisation.solution import Solution
     from portfolio.settings import Settings
-    from portfolio.solution import Solution
 
 commands = typer.Typer()
 
@@ -44,8 +44,8 @@ def solve(
     """Choose one portfolio, from moments, returns or the stored prices."""
     from threadpoolctl import threadpool_limits
 
-    from flows.inputs import with_flags
     from flows.pipelines.solve import Inputs, load_case
+    from flows.strategy.inputs import with_flags
     from storage.sources.files import ReadOptions
 
     settings = with_flags(
@@ -72,8 +72,8 @@ def solve(
 
 def _result(case: "Case", solution: "Solution") -> dict[str, Any]:
     return {
-        "model": case.recipe.model.name,
-        "solver": case.recipe.solver.name,
+        "model": case.optimiser.model.name,
+        "solver": case.optimiser.solver.name,
         "status": solution.status,
         "objective": solution.objective,
         "expected_return": solution.expected_return,

@@ -9,7 +9,7 @@ import typer
 from flows.cli.options import DEFAULT_DB, Db, Json
 from flows.cli.output import print_csv, print_json, print_table, say
 from portfolio.errors import InputError
-from storage.encoding import jsonable
+from storage.database.encoding import jsonable
 
 commands = typer.Typer()
 
@@ -24,7 +24,7 @@ def sql(
     db: Db = DEFAULT_DB,
 ) -> None:
     """Query the store. It cannot be changed from here."""
-    from storage.query import run_query
+    from storage.database.query import run_query
 
     if as_json and as_csv:
         raise InputError("Choose one of --json and --csv.")
@@ -62,8 +62,8 @@ def export(
     db: Db = DEFAULT_DB,
 ) -> None:
     """Copy the store for outside tools: a DuckDB snapshot, Parquet or CSV."""
-    from storage.export import Format
-    from storage.export import export as write_copy
+    from storage.database.export import Format
+    from storage.database.export import export as write_copy
 
     kind = Format(file_format) if file_format else None
     files = write_copy(db, path, kind, tables or (), overwrite=force)

@@ -1,1 +1,1 @@
-"""The parts of a live rebalance: settings, sessions, checks, the record, files and the server."""
+"""The parts of a live rebalance: sessions, checks, orders, delivery and the record."""

@@ -4,16 +4,16 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from flows.live.request import Request
+from flows.live.rebalance import Rebalance
 from flows.live.snapshot import Snapshot
 from flows.live.venues import currency_of
-from flows.pipelines.ingest_report import some_of
+from portfolio.backtest.checks import Suspect, check_window, stoppers
 from portfolio.backtest.decision import Decision
-from portfolio.backtest.suspects import overlapping, with_action
 from portfolio.errors import InputError, PortfolioError
+from portfolio.words import some_of
 
 
-def single_currency(request: Request, snapshot: Snapshot) -> str | None:
+def single_currency(request: Rebalance, snapshot: Snapshot) -> str | None:
     """The currency of the assets, None if unknown. The benchmark's must not differ either."""
     assets = [*snapshot.universe, *request.holdings]
     examples = {
@@ -47,31 +47,31 @@ def decision_warnings(decision: Decision) -> Iterator[str]:
 
 
 def suspect_warnings(
-    request: Request, snapshot: Snapshot, decision: Decision, findings: pd.DataFrame
+    request: Rebalance, decision: Decision, findings: pd.DataFrame
 ) -> Iterator[str]:
     """`findings` are those of the benchmark and of the assets that are wanted or held."""
-    panel, rules = snapshot.panel, request.strategy.plan.rules
-    first, today = panel.dates[-1 - rules.window], decision.window.train_end
-    known = findings[(findings["known_on"] <= today) & (findings["kind"] != "currency")]
-    met = overlapping(known, first, today)
+    rules, window = request.strategy.rules, decision.window
+    known = findings[(findings["known_on"] <= window.train_end) & (findings["kind"] != "currency")]
+    met = check_window(known, window, pd.Series(0.0, index=known["symbol"].unique()))
     # Dropping a jump mends the returns, but the orders would still be sized at its price.
-    jumped = met[(met["kind"] == "jump") & (met["last_date"] == today)]
-    met = met.drop(with_action(met, rules.suspect_prices, "drop").index)
-    if len(stoppers := with_action(met, rules.suspect_prices, "stop")):
+    jumped = [each for each in met if each.kind == "jump" and each.first_date == window.train_end]
+    met = [each for each in met if rules.suspect_prices[each.kind] != "drop"]
+    if stopping := stoppers(met, rules):
         raise PortfolioError(
-            f"The decision would lean on suspect prices ({_describe(stoppers)}), and "
+            f"The decision would lean on suspect prices ({_describe(stopping)}), and "
             "suspect_prices says to stop. See `portfolio check`."
         )
-    if len(jumped) and request.cash is not None and not request.force:
+    if jumped and request.cash is not None and not request.force:
         raise PortfolioError(
             f"The newest prices look like a split or a bad tick ({_describe(jumped)}). Check them "
             "and the holdings file, then correct them or go on with --force."
         )
-    if len(met):
+    if met:
         yield f"The decision leans on suspect prices ({_describe(met)}). See `portfolio check`."
 
 
-def _describe(findings: pd.DataFrame) -> str:
-    newest_first = findings.sort_values("first_date", ascending=False, kind="stable")
-    rows = newest_first.drop_duplicates(["symbol", "first_date"]).to_dict("records")
-    return some_of([f"{row['symbol']} {row['kind']} on {row['first_date'].date()}" for row in rows])
+def _describe(suspects: list[Suspect]) -> str:
+    named: dict[tuple[str, pd.Timestamp], str] = {}
+    for _, symbol, kind, day, _ in sorted(suspects, key=lambda s: s.first_date, reverse=True):
+        named.setdefault((symbol, day), f"{symbol} {kind} on {day.date()}")
+    return some_of(list(named.values()))

@@ -7,13 +7,13 @@ from cronsim import CronSim, CronSimError
 
 from flows.live.sessions import exchange_zone
 from flows.live.venues import exchange_of
-from flows.strategy import Strategy
+from flows.strategy.file import StrategyFile
 from portfolio.errors import InputError
 
 _FIELDS = 5
 
 
-def cron_zone(strategy: Strategy) -> ZoneInfo:
+def cron_zone(strategy: StrategyFile) -> ZoneInfo:
     """The strategy's time zone, else that of the exchange that its file points to, else UTC."""
     exchange = exchange_of(strategy.live, strategy.symbols or (), {})
     default = exchange_zone(exchange) if exchange else ZoneInfo("UTC")

@@ -6,41 +6,41 @@ from duckdb import DuckDBPyConnection
 
 from flows.live.checks import decision_warnings, suspect_warnings
 from flows.live.quotes import load_quotes
-from flows.live.request import Request
+from flows.live.rebalance import Rebalance
 from flows.live.snapshot import Snapshot, last_trade
-from flows.pipelines.ingest_report import some_of
 from portfolio import __version__
 from portfolio.backtest.decision import decide
-from portfolio.money import exact
-from portfolio.orders import Costs, OrderPlan, plan_orders
-from storage.database import reading
-from storage.decisions import LiveDecision, load_order_plan
-from storage.quality import load_findings
+from portfolio.trading.money import exact
+from portfolio.trading.orders import Costs, OrderPlan, plan_orders
+from portfolio.words import some_of
+from storage.database.connection import reading
+from storage.prices.findings import load_findings
+from storage.records.decisions import StoredDecision, load_order_plan
 
 _FAR_FROM_TARGET = 0.1
 
 
 def make_decision(
-    request: Request, snapshot: Snapshot, currency: str | None, *, forced: bool
-) -> tuple[LiveDecision, OrderPlan | None]:
+    request: Rebalance, snapshot: Snapshot, currency: str | None, *, forced: bool
+) -> tuple[StoredDecision, OrderPlan | None]:
     strategy, panel = request.strategy, snapshot.panel
-    recipe = strategy.plan.recipe
-    recipe.check_universe(sorted(snapshot.universe))
-    decision = decide(panel, strategy.plan, len(panel.dates) - 1, last_trade(snapshot.earlier))
+    optimiser = strategy.optimiser
+    optimiser.check_universe(sorted(snapshot.universe))
+    decision = decide(panel, strategy, len(panel.dates) - 1, last_trade(snapshot.earlier))
     weights = dict(zip(decision.weights.index, decision.weights.tolist(), strict=True))
     warnings = list(decision_warnings(decision))
     if snapshot.is_unfinished:
         warnings.append(f"The window's last {panel.frequency} return is not yet a whole one.")
     with reading(request.db) as con:
         findings = load_findings(con, [*weights, *request.holdings, strategy.benchmark])
-        warnings.extend(suspect_warnings(request, snapshot, decision, findings))
+        warnings.extend(suspect_warnings(request, decision, findings))
         plan, doubts = _plan_orders(con, request, snapshot, weights, decision.trade is not None)
-    stored = LiveDecision(
+    stored = StoredDecision(
         strategy=request.name,
         as_of=snapshot.as_of,
         forced=forced,
-        model=recipe.model.name,
-        solver=recipe.solver.name,
+        model=optimiser.model.name,
+        solver=optimiser.solver.name,
         benchmark=strategy.benchmark,
         config=request.config(),
         data_fingerprint=panel.fingerprint,
@@ -51,7 +51,7 @@ def make_decision(
         fallback=decision.fallback,
         candidates=decision.window.equal_weights.index.tolist(),
         in_sample_ir=decision.in_sample_ir,
-        in_sample_ir_annualised=panel.clock(strategy.plan.rules).annualised_ratio(
+        in_sample_ir_annualised=strategy.rules.clock(panel.frequency).annualised_ratio(
             decision.in_sample_ir
         ),
         bank=decision.bank,
@@ -64,7 +64,7 @@ def make_decision(
 
 def _plan_orders(
     con: DuckDBPyConnection,
-    request: Request,
+    request: Rebalance,
     snapshot: Snapshot,
     weights: dict[str, float],
     trade: bool,
@@ -75,7 +75,7 @@ def _plan_orders(
     symbols = sorted({*request.holdings, *(weights if trade else ())})
     quotes, warnings = load_quotes(con, request, snapshot, symbols)
     live = request.strategy.live
-    fee_bps = exact(request.strategy.plan.rules.cost_bps) if live.fee_bps is None else live.fee_bps
+    fee_bps = exact(request.strategy.rules.cost_bps) if live.fee_bps is None else live.fee_bps
     costs = Costs(fee_bps, live.min_fee, live.min_trade)
     plan = plan_orders(weights, request.holdings, request.cash, quotes, costs, trade=trade)
     if trade:
@@ -85,7 +85,7 @@ def _plan_orders(
 
 
 def _plan_warnings(
-    request: Request, weights: dict[str, float], plan: OrderPlan, before: OrderPlan | None
+    request: Rebalance, weights: dict[str, float], plan: OrderPlan, before: OrderPlan | None
 ) -> Iterator[str]:
     if before and before.orders:
         unchanged = {
@@ -117,7 +117,7 @@ def _plan_warnings(
         )
 
 
-def differences(request: Request, decision: LiveDecision, plan: OrderPlan | None) -> list[str]:
+def differences(request: Rebalance, decision: StoredDecision, plan: OrderPlan | None) -> list[str]:
     """How this run's inputs differ from those of a stored decision."""
     config = request.config()
     keys = sorted(config.keys() | decision.config.keys())

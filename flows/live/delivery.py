@@ -10,15 +10,15 @@ from pathlib import Path
 
 from flows.live.order_file import write_orders
 from flows.live.outcome import Outcome
-from flows.live.request import Request
+from flows.live.rebalance import Rebalance
 from flows.live.webhook import announce, webhook_of
-from storage.database import writing
-from storage.decisions import LiveDecision, load_delivery, load_order_plan, save_delivery
+from storage.database.connection import writing
+from storage.records.decisions import StoredDecision, load_delivery, load_order_plan, save_delivery
 
 log = logging.getLogger(__name__)
 
 
-def deliver_file(request: Request, decision: LiveDecision, *, restore: bool) -> Path | None:
+def deliver_file(request: Rebalance, decision: StoredDecision, *, restore: bool) -> Path | None:
     """Write the orders if they never were or, with `restore`, if their file is gone."""
     with writing(request.db) as con:
         delivery, plan = load_delivery(con, decision), load_order_plan(con, decision)
@@ -32,7 +32,7 @@ def deliver_file(request: Request, decision: LiveDecision, *, restore: bool) -> 
     return path
 
 
-def deliver_announcement(request: Request, decision: LiveDecision) -> None:
+def deliver_announcement(request: Rebalance, decision: StoredDecision) -> None:
     webhook = webhook_of(request.strategy.live)
     if webhook is None:
         return

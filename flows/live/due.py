@@ -3,10 +3,10 @@
 import pandas as pd
 
 from flows.live.snapshot import Snapshot
-from flows.strategy import Strategy
+from flows.strategy.file import StrategyFile
 
 
-def why_not_due(strategy: Strategy, snapshot: Snapshot) -> str | None:
+def why_not_due(strategy: StrategyFile, snapshot: Snapshot) -> str | None:
     if not snapshot.earlier:
         return None
     last, today = pd.Timestamp(snapshot.earlier[-1].as_of), snapshot.panel.dates[-1]
@@ -18,7 +18,7 @@ def why_not_due(strategy: Strategy, snapshot: Snapshot) -> str | None:
             return None
         until = period.end_time.date()
         return f"{since}; the next {rhythm} one is due at the last close up to {until}."
-    hold = strategy.plan.rules.hold
+    hold = strategy.rules.hold
     passed = int((snapshot.panel.dates > last).sum()) - snapshot.is_unfinished
     if passed >= hold:
         return None

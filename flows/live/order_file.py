@@ -8,10 +8,10 @@ import tempfile
 from collections.abc import Sequence
 from pathlib import Path
 
-from portfolio.money import to_decimal
-from portfolio.orders import Order
-from storage.decisions import LiveDecision
-from storage.spreadsheet import safe_cell
+from portfolio.trading.money import to_decimal
+from portfolio.trading.orders import Order
+from storage.database.spreadsheet import safe_cell
+from storage.records.decisions import StoredDecision
 
 COLUMNS = ("symbol", "side", "quantity", "price", "currency", "lot", "value", "fee")
 
@@ -42,7 +42,7 @@ def order_cells(order: Order) -> tuple[object, ...]:
     )
 
 
-def write_orders(folder: Path, decision: LiveDecision, orders: Sequence[Order]) -> Path:
+def write_orders(folder: Path, decision: StoredDecision, orders: Sequence[Order]) -> Path:
     """The file appears whole or not at all."""
     path = folder / f"{file_safe(decision.strategy)}-{decision.as_of}.csv"
     rows = [COLUMNS, *map(order_cells, orders)]

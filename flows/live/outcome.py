@@ -6,8 +6,8 @@ from decimal import Decimal
 from pathlib import Path
 from typing import Any, Literal
 
-from portfolio.orders import Order, OrderPlan
-from storage.decisions import LiveDecision
+from portfolio.trading.orders import Order, OrderPlan
+from storage.records.decisions import StoredDecision
 
 Kind = Literal["decided", "repeated", "not_due", "preview"]
 
@@ -28,7 +28,7 @@ class Outcome:
     strategy: str
     as_of: dt.date
     message: str
-    decision: LiveDecision | None = None
+    decision: StoredDecision | None = None
     plan: OrderPlan | None = None
     orders_file: Path | None = None
     warnings: tuple[str, ...] = ()

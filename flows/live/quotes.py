@@ -7,19 +7,20 @@ from decimal import Decimal
 import numpy as np
 from duckdb import DuckDBPyConnection
 
-from flows.live.request import Request
+from flows.live.rebalance import Rebalance
 from flows.live.snapshot import Snapshot
 from flows.live.venues import currency_of, lot_of
-from flows.pipelines.ingest_report import some_of
 from portfolio.errors import InputError, PortfolioError, unknown_name
-from portfolio.money import PLACES, exact, is_minor_unit, to_decimal
-from portfolio.orders import Quote
-from storage.decisions import closing_prices
-from storage.prices import stored_symbols
+from portfolio.prices.currencies import is_minor_unit
+from portfolio.trading.money import PLACES, exact, to_decimal
+from portfolio.trading.orders import Quote
+from portfolio.words import some_of
+from storage.prices.loading import stored_symbols
+from storage.records.decisions import closing_prices
 
 
 def load_quotes(
-    con: DuckDBPyConnection, request: Request, snapshot: Snapshot, symbols: Sequence[str]
+    con: DuckDBPyConnection, request: Rebalance, snapshot: Snapshot, symbols: Sequence[str]
 ) -> tuple[dict[str, Quote], list[str]]:
     """A quote on the as-of date for each symbol, and warnings about them."""
     live, units = request.strategy.live, snapshot.currencies
@@ -78,7 +79,7 @@ def _unit_warnings(symbols: Sequence[str], snapshot: Snapshot) -> list[str]:
     return []
 
 
-def _as_written(price: float, request: Request) -> Decimal:
+def _as_written(price: float, request: Rebalance) -> Decimal:
     """Yahoo sends single-precision prices, in which 189.95 reads 189.9499969482422."""
     single = np.float32(price)
     noisy = request.strategy.source.yahoo and float(single) == price and len(repr(price)) > 12

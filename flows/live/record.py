@@ -7,30 +7,28 @@ any day. Each decision is held under the costs and rates with which it was made.
 import datetime as dt
 import json
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from flows.live.outcome import Record
-from flows.live.request import Request
-from flows.live.settings import LiveSettings
+from flows.live.rebalance import Rebalance
 from flows.live.snapshot import Snapshot
-from flows.pipelines.market import load_market
-from flows.strategy import Source
-from portfolio.backtest.calendar import TRADING_DAYS
-from portfolio.backtest.holding import Account, Holding
-from portfolio.backtest.metrics import information_ratio
-from portfolio.backtest.panel import Panel
-from portfolio.backtest.plan import Plan, Rules
-from portfolio.backtest.window import simple_returns
-from storage.database import writing
-from storage.decisions import LiveDecision, load_decisions, recorded_until, save_record
+from flows.strategy.file import PriceSource
+from flows.strategy.live import LiveSettings
+from flows.strategy.prices import load_market
+from portfolio.backtest.account import Book, outcome
+from portfolio.backtest.strategy import Rules, Strategy
+from portfolio.evaluation.judgement import SERIES
+from portfolio.prices.calendar import TRADING_DAYS
+from portfolio.prices.panel import Panel
+from storage.database.connection import writing
+from storage.records.decisions import StoredDecision, load_decisions, recorded_until, save_record
 
 _LEAD_IN = dt.timedelta(days=400)  # so that the calendar knows which assets were listed
 
 
-def update_record(request: Request, snapshot: Snapshot) -> Record | None:
+def update_record(request: Rebalance, snapshot: Snapshot) -> Record | None:
     """Recompute the record up to the as-of date, unless it already reaches further."""
     decisions = snapshot.earlier
     if not decisions or snapshot.decisions[-1].as_of > snapshot.as_of:
@@ -49,7 +47,7 @@ def update_record(request: Request, snapshot: Snapshot) -> Record | None:
     return Record(outcomes["trade_date"].iloc[0].date(), len(returns), portfolio, benchmark)
 
 
-def _load_panel(request: Request, snapshot: Snapshot) -> Panel:
+def _load_panel(request: Rebalance, snapshot: Snapshot) -> Panel:
     strategy, decisions = request.strategy, snapshot.earlier
     symbols = {s for made in decisions for s in (*made.weights, *made.candidates)}
     source = strategy.source.model_copy(update={"benchmark": decisions[-1].benchmark})
@@ -59,99 +57,62 @@ def _load_panel(request: Request, snapshot: Snapshot) -> Panel:
     return load_market(widened, request.db, start, end).panel(Rules(start=start, end=end))
 
 
-def track(panel: Panel, decisions: list[LiveDecision]) -> tuple[pd.DataFrame, pd.DataFrame]:
+def track(panel: Panel, decisions: list[StoredDecision]) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The rows of decision_returns and decision_outcomes."""
-    plans = _plans(panel, decisions)
+    strategies = _strategies(panel, decisions)
     last = len(panel.dates) - 1
     rows = [
-        min(max(panel.row_of(pd.Timestamp(made.as_of)), 0) + panel.lag(plan.rules), last)
-        for made, plan in zip(decisions, plans, strict=True)
+        min(
+            max(panel.row_of(pd.Timestamp(made.as_of)), 0) + strategy.rules.lag_at(panel.frequency),
+            last,
+        )
+        for made, strategy in zip(decisions, strategies, strict=True)
     ]
     trades = np.maximum.accumulate(rows).tolist()
-    portfolio, reference = _Holder(panel), _Holder(panel)
+    book, clock = Book(panel), strategies[-1].rules.clock(panel.frequency)
     returns, outcomes = [], []
-    for made, plan, trade, until in zip(decisions, plans, trades, [*trades[1:], last], strict=True):
-        weights = None if made.fallback == "hold" else pd.Series(made.weights, dtype=float)
-        if trade == last or portfolio.ruined:
+    for made, strategy, trade, until in zip(
+        decisions, strategies, trades, [*trades[1:], last], strict=True
+    ):
+        if trade == last or book.portfolio.ruined:
             break
-        holding = portfolio.hold(plan, weights, trade, until)
-        until = trade + len(holding.returns)
+        weights = None if made.fallback == "hold" else pd.Series(made.weights, dtype=float)
         evenly = pd.Series(1 / max(len(made.candidates), 1), index=list(made.candidates))
-        equal = reference.hold(plan, evenly, trade, until).returns
-        held = pd.DataFrame(
-            {
-                "date": panel.dates[trade + 1 : until + 1],
-                "decision_id": made.decision_id,
-                "portfolio": holding.returns,
-                "benchmark": simple_returns(panel.benchmark[trade : until + 1]),
-                "equal_weight": np.pad(equal, (0, until - trade - len(equal))),
-            }
-        )
-        if len(held):
-            returns.append(held)
-            outcomes.append(_outcome(panel, plans[-1], trade, holding, held))
+        holding, held = book.hold(strategy, weights, evenly, trade, until)
+        if len(dates := panel.dates[trade + 1 : trade + 1 + len(held)]):
+            frame = pd.DataFrame(held, columns=SERIES)
+            returns.append(frame.assign(date=dates, decision_id=made.decision_id))
+            outcomes.append(
+                {
+                    "decision_id": made.decision_id,
+                    "trade_date": panel.dates[trade],
+                    "test_start": dates[0],
+                    "test_end": dates[-1],
+                    "n_observations": len(held),
+                    "periods_per_year": clock.periods_per_year,
+                    **outcome(holding, held[:, 1], clock),
+                }
+            )
     return pd.concat(returns) if returns else pd.DataFrame(), pd.DataFrame(outcomes)
 
 
-def _plans(panel: Panel, decisions: list[LiveDecision]) -> list[Plan]:
-    """Each decision's settings on the panel's calendar. Equal settings give the same object."""
-    parsed: dict[str, Plan] = {}
+def _strategies(panel: Panel, decisions: list[StoredDecision]) -> list[Strategy]:
+    """Each decision's settings on the panel's calendar."""
+    parsed: dict[str, Strategy] = {}
     texts = [json.dumps(made.config, sort_keys=True) for made in decisions]
     for text, made in zip(texts, decisions, strict=True):
         if text not in parsed:
-            others = {*Source.model_fields, *LiveSettings.model_fields}
-            plan = Plan.parse({k: v for k, v in made.config.items() if k not in others})
-            parsed[text] = _on_calendar(plan, panel)
+            others = {*PriceSource.model_fields, *LiveSettings.model_fields}
+            strategy = Strategy.parse({k: v for k, v in made.config.items() if k not in others})
+            parsed[text] = _on_calendar(strategy, panel)
     return [parsed[text] for text in texts]
 
 
-def _on_calendar(plan: Plan, panel: Panel) -> Plan:
-    frequency = plan.rules.frequency or panel.frequency
+def _on_calendar(strategy: Strategy, panel: Panel) -> Strategy:
+    frequency = strategy.rules.frequency or panel.frequency
     if frequency == panel.frequency:
-        return plan
-    lag = (plan.rules.lag or 0) * TRADING_DAYS[frequency] // TRADING_DAYS[panel.frequency]
-    return replace(plan, rules=plan.rules.model_copy(update={"lag": lag, "periods_per_year": None}))
-
-
-class _Holder:
-    """An account whose positions carry over when the settings change."""
-
-    def __init__(self, panel: Panel) -> None:
-        self._panel = panel
-        self._plan: Plan | None = None
-        self._account: Account | None = None
-
-    @property
-    def ruined(self) -> bool:
-        return self._account is not None and self._account.ruined
-
-    def hold(
-        self, plan: Plan, weights: "pd.Series[float] | None", trade: int, until: int
-    ) -> Holding:
-        if self._account is None or plan is not self._plan:
-            account = Account(self._panel, plan)
-            if self._account is not None:
-                account.hold(self._account.weights, trade, trade)
-            self._account, self._plan = account, plan
-        return self._account.hold(weights, trade, until)
-
-
-def _outcome(
-    panel: Panel, plan: Plan, trade: int, holding: Holding, held: pd.DataFrame
-) -> dict[str, Any]:
-    clock, benchmark = panel.clock(plan.rules), held["benchmark"].to_numpy()
-    ratio = information_ratio(holding.returns - benchmark)
-    return {
-        "decision_id": held["decision_id"].iloc[0],
-        "trade_date": panel.dates[trade],
-        "test_start": held["date"].iloc[0],
-        "test_end": held["date"].iloc[-1],
-        "n_observations": len(held),
-        "periods_per_year": clock.periods_per_year,
-        "realised_return": np.prod(1 + holding.returns) - 1,
-        "benchmark_return": np.prod(1 + benchmark) - 1,
-        "out_of_sample_ir": ratio,
-        "out_of_sample_ir_annualised": clock.annualised_ratio(ratio),
-        "turnover": holding.turnover,
-        "cost": holding.cost,
-    }
+        return strategy
+    lag = (strategy.rules.lag or 0) * TRADING_DAYS[frequency] // TRADING_DAYS[panel.frequency]
+    return replace(
+        strategy, rules=strategy.rules.model_copy(update={"lag": lag, "periods_per_year": None})
+    )

@@ -7,7 +7,7 @@ from zoneinfo import ZoneInfo
 
 import pandas as pd
 
-from flows.live.settings import NO_EXCHANGE, Rhythm
+from flows.strategy.live import NO_EXCHANGE, Rhythm
 from portfolio.errors import unknown_name
 
 _AROUND = pd.Timedelta(days=200)  # longer than any rhythm

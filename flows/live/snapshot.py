@@ -8,18 +8,18 @@ from zoneinfo import ZoneInfo
 
 import pandas as pd
 
-from flows.live.request import Request
+from flows.live.rebalance import Rebalance
 from flows.live.sessions import Sessions, exchange_sessions
 from flows.live.venues import exchange_of
-from flows.pipelines.market import StoredMarket, load_market, universe_of
-from portfolio.backtest.calendar import native_frequency
-from portfolio.backtest.holding import Trade
-from portfolio.backtest.panel import Panel
+from flows.strategy.prices import StoredMarket, load_market, universe_of
+from portfolio.backtest.account import Trade
 from portfolio.errors import InputError, PortfolioError
+from portfolio.prices.calendar import native_frequency
+from portfolio.prices.panel import Panel
 from portfolio.units import Frequency
-from storage.database import reading
-from storage.decisions import LiveDecision, load_decisions
-from storage.prices import currencies, load_prices
+from storage.database.connection import reading
+from storage.prices.loading import currencies, load_prices
+from storage.records.decisions import StoredDecision, load_decisions
 
 log = logging.getLogger(__name__)
 
@@ -39,7 +39,7 @@ class Snapshot:
     sessions: Sessions
     currencies: Mapping[str, str]
     """As stored, of the universe, the benchmark and the holdings."""
-    decisions: list[LiveDecision]
+    decisions: list[StoredDecision]
     """All of the strategy's, later ones too."""
 
     @property
@@ -55,18 +55,18 @@ class Snapshot:
         return not self.sessions.ends_period(self.panel.dates[-1], frequency)
 
     @property
-    def earlier(self) -> list[LiveDecision]:
+    def earlier(self) -> list[StoredDecision]:
         return [decision for decision in self.decisions if decision.as_of < self.as_of]
 
 
-def last_trade(decisions: list[LiveDecision]) -> Trade | None:
+def last_trade(decisions: list[StoredDecision]) -> Trade | None:
     traded = [decision for decision in decisions if decision.fallback != "hold"]
     if not traded:
         return None
     return Trade(pd.Timestamp(traded[-1].as_of), pd.Series(traded[-1].weights, dtype=float))
 
 
-def take_snapshot(request: Request) -> Snapshot:
+def take_snapshot(request: Rebalance) -> Snapshot:
     """Raises if the prices are stale."""
     strategy = request.strategy
     with reading(request.db) as con:
@@ -79,7 +79,7 @@ def take_snapshot(request: Request) -> Snapshot:
     expected = stored_days[stored_days <= cutoff].max()
     if pd.isna(expected):
         raise InputError(f"{strategy.benchmark} has no price by {cutoff.date()}. Check the date.")
-    rules = strategy.plan.rules.model_copy(update={"end": expected.date()})
+    rules = strategy.rules.model_copy(update={"end": expected.date()})
     market = _load_market(request, universe, decisions, expected)
     panel = market.panel(rules)
     native = native_frequency(stored_days.intersection(pd.DatetimeIndex(market.prices.index)))
@@ -92,12 +92,12 @@ def take_snapshot(request: Request) -> Snapshot:
             "one. The key exchange names a calendar.",
             strategy.benchmark,
         )
-    if (end := strategy.plan.rules.end) and end < expected.date():
+    if (end := strategy.rules.end) and end < expected.date():
         log.info("end (%s) bounds backtests only. --as-of bounds a rebalance.", end)
     return Snapshot(panel, universe, native, sessions or Sessions(stored_days), units, decisions)
 
 
-def _find_session(request: Request, exchange: str | None) -> tuple[Sessions | None, pd.Timestamp]:
+def _find_session(request: Rebalance, exchange: str | None) -> tuple[Sessions | None, pd.Timestamp]:
     """The exchange's sessions if they are known, and the last date whose prices may be read."""
     zone = ZoneInfo(request.strategy.live.timezone or "UTC")
     day = request.as_of or request.moment.astimezone(zone).date()
@@ -112,13 +112,13 @@ def _find_session(request: Request, exchange: str | None) -> tuple[Sessions | No
 
 
 def _load_market(
-    request: Request, universe: list[str], decisions: list[LiveDecision], end: pd.Timestamp
+    request: Rebalance, universe: list[str], decisions: list[StoredDecision], end: pd.Timestamp
 ) -> StoredMarket:
     """Assets of the last trade that have left the universe come along, but cannot be chosen."""
     trade = last_trade([made for made in decisions if made.as_of < end.date()])
     departed = [] if trade is None else trade.weights.index.difference(universe).tolist()
     widened = replace(request.strategy, symbols=(*universe, *departed))
-    market = _known_by(load_market(widened, request.db, widened.plan.rules.start, end.date()), end)
+    market = _known_by(load_market(widened, request.db, widened.rules.start, end.date()), end)
     if not departed:
         return market
     members = market.provenance.membership
@@ -157,7 +157,11 @@ def _newest_wanted(
 
 
 def _require_fresh(
-    request: Request, panel: Panel, native: Frequency, wanted: pd.Timestamp, earliest: pd.Timestamp
+    request: Rebalance,
+    panel: Panel,
+    native: Frequency,
+    wanted: pd.Timestamp,
+    earliest: pd.Timestamp,
 ) -> None:
     newest, allowed = panel.dates[-1], request.strategy.live.max_price_age
     if allowed is None:

@@ -4,8 +4,8 @@ import re
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
-from flows.live.settings import NO_EXCHANGE, LiveSettings
-from portfolio.money import major_currency
+from flows.strategy.live import NO_EXCHANGE, LiveSettings
+from portfolio.prices.currencies import major_currency
 
 
 class Venue(NamedTuple):

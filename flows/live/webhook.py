@@ -8,9 +8,9 @@ from typing import Any
 
 from pydantic import SecretStr
 
-from flows.live.settings import LiveSettings, checked_webhook
+from flows.strategy.live import LiveSettings, checked_webhook
 from portfolio.errors import PortfolioError
-from storage.encoding import jsonable
+from storage.database.encoding import jsonable
 
 log = logging.getLogger(__name__)
 

@@ -6,17 +6,20 @@ from typing import TypeVar
 
 from duckdb import DuckDBPyConnection
 
-from flows.pipelines.market import StoredMarket, load_market, refresh_prices
+from flows.pipelines.refresh import refresh_prices
 from flows.pipelines.resume import Checkpointer
-from flows.pipelines.step import Report, Step, directly, silent
-from flows.strategy import Strategy
-from flows.workers import Parallelism, open_workers
-from portfolio.backtest.engine import Workers, run_plans, window_key
-from portfolio.backtest.panel import PANEL_RULES, Panel
+from flows.runtime.parallelism import Parallelism
+from flows.runtime.step import Progress, Step, directly, silent
+from flows.runtime.workers import open_workers
+from flows.strategy.file import StrategyFile
+from flows.strategy.prices import StoredMarket, load_market
+from portfolio.backtest.engine import Workers, run_strategies, window_key
 from portfolio.backtest.result import Backtest
-from storage.checkpoints import forget_checkpoints
-from storage.database import writing
-from storage.runs import NewRun, save_run, save_sweep
+from portfolio.prices.panel import Panel
+from portfolio.prices.rules import PriceRules
+from storage.database.connection import writing
+from storage.records.checkpoints import forget_checkpoints
+from storage.records.runs import NewRun, save_run, save_sweep
 
 T = TypeVar("T")
 
@@ -25,34 +28,36 @@ _EVERY_CORE = Parallelism()
 
 
 def backtest(
-    strategy: Strategy,
+    strategy: StrategyFile,
     db: Path,
     parallelism: Parallelism = _EVERY_CORE,
     step: Step = directly,
-    report: Report = silent,
+    progress: Progress = silent,
 ) -> int:
     """Returns the stored run's id."""
-    return _run([strategy], db, lambda con, runs: save_run(con, runs[0]), parallelism, step, report)
+    return _run(
+        [strategy], db, lambda con, runs: save_run(con, runs[0]), parallelism, step, progress
+    )
 
 
 def sweep(
-    members: Sequence[Strategy],
+    members: Sequence[StrategyFile],
     db: Path,
     parallelism: Parallelism = _EVERY_CORE,
     step: Step = directly,
-    report: Report = silent,
+    progress: Progress = silent,
 ) -> int:
     """Returns the sweep's id. All members are stored or none: a part would hide the trials made."""
-    return _run(members, db, save_sweep, parallelism, step, report)
+    return _run(members, db, save_sweep, parallelism, step, progress)
 
 
 def _run(
-    strategies: Sequence[Strategy],
+    strategies: Sequence[StrategyFile],
     db: Path,
     save: Callable[[DuckDBPyConnection, list[NewRun]], int],
     parallelism: Parallelism,
     step: Step,
-    report: Report,
+    progress: Progress,
 ) -> int:
     # The steps are closures, since Prefect would walk through a task's arguments.
     markets: list[StoredMarket] = []
@@ -60,20 +65,20 @@ def _run(
     jobs: list[str] = []
 
     def load_prices() -> None:
-        rules = [strategy.plan.rules for strategy in strategies]
+        rules = [strategy.rules for strategy in strategies]
         starts, ends = [each.start for each in rules], [each.end for each in rules]
         start = min(filter(None, starts)) if all(starts) else None
         end = max(filter(None, ends)) if all(ends) else None
         markets.append(load_market(strategies[0], db, start, end))
 
     def run_periods() -> None:
-        worthwhile = len(strategies) > 1 or strategies[0].plan.recipe.slow
+        worthwhile = len(strategies) > 1 or strategies[0].optimiser.slow
         with open_workers(parallelism, worthwhile) as workers:
             for panel, members in _sharing_windows(markets[0], strategies):
                 group = [strategies[member] for member in members]
 
                 def advance(done: int, total: int, size: int = len(group)) -> None:
-                    report(len(runs) * total + done * size, len(strategies) * total)
+                    progress(len(runs) * total + done * size, len(strategies) * total)
 
                 job, results = _run_group(panel, group, db, workers, advance)
                 jobs.append(job)
@@ -96,15 +101,15 @@ def _run(
 
 
 def _sharing_windows(
-    market: StoredMarket, strategies: Sequence[Strategy]
+    market: StoredMarket, strategies: Sequence[StrategyFile]
 ) -> Iterable[tuple[Panel, list[int]]]:
-    plans = [strategy.plan for strategy in strategies]
     calendars = _grouped(
-        range(len(plans)), lambda k: plans[k].rules.model_dump_json(include=set(PANEL_RULES))
+        range(len(strategies)),
+        lambda k: strategies[k].rules.model_dump_json(include=set(PriceRules.model_fields)),
     )
     for members in calendars:
-        panel = market.panel(plans[members[0]].rules)
-        for group in _grouped(members, lambda k: window_key(panel, plans[k])):  # noqa: B023
+        panel = market.panel(strategies[members[0]].rules)
+        for group in _grouped(members, lambda k: window_key(panel, strategies[k])):  # noqa: B023
             yield panel, group
 
 
@@ -116,8 +121,9 @@ def _grouped(items: Iterable[T], key: Callable[[T], object]) -> list[list[T]]:
 
 
 def _run_group(
-    panel: Panel, group: Sequence[Strategy], db: Path, workers: Workers, report: Report
+    panel: Panel, group: Sequence[StrategyFile], db: Path, workers: Workers, progress: Progress
 ) -> tuple[str, list[Backtest]]:
-    with Checkpointer(db, panel, group, report) as checkpointer:
-        plans = [strategy.plan for strategy in group]
-        return checkpointer.job, list(run_plans(panel, plans, workers, checkpointer.progress))
+    with Checkpointer(db, panel, group, progress) as checkpointer:
+        return checkpointer.job, list(
+            run_strategies(panel, group, workers, checkpointer.checkpoints)
+        )

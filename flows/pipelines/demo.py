@@ -6,7 +6,7 @@ from pathlib import Path
 import pandas as pd
 
 from portfolio.errors import InputError
-from storage.database import reading
+from storage.database.connection import reading
 from storage.sources.sample import sample_is_installed, sample_market
 from storage.sources.simulated import simulated_market
 

@@ -15,12 +15,12 @@ from typing import Any
 from duckdb import DuckDBPyConnection
 
 from flows.pipelines.ingest_report import Failure, IngestReport, SourceSummary
-from flows.pipelines.step import Report, Step, directly, silent
+from flows.runtime.step import Progress, Step, directly, silent
 from portfolio.errors import InputError, TemporaryError
-from storage.database import empty_store, reading, writing
-from storage.history import read_histories
-from storage.ingestion import StoreSummary, store_batches
-from storage.sources.batch import PriceBatch
+from storage.database.connection import empty_store, reading, writing
+from storage.prices.batch import PriceBatch
+from storage.prices.history import read_histories
+from storage.prices.ingestion import StoreSummary, store_batches
 from storage.sources.files import NotPrices, ReadOptions, find_price_files, read_prices
 from storage.sources.files.options import NO_OPTIONS
 
@@ -59,7 +59,7 @@ def ingest_files(
     replace: bool = False,
     dry_run: bool = False,
     step: Step = directly,
-    progress: Report = silent,
+    progress: Progress = silent,
 ) -> IngestReport:
     """Store the prices in these files and folders. Raises if no file at all can be read."""
     files, skipped = find_price_files([Path(path) for path in paths])
@@ -96,7 +96,7 @@ def ingest_yahoo(
     replace: bool = False,
     dry_run: bool = False,
     step: Step = directly,
-    progress: Report = silent,
+    progress: Progress = silent,
 ) -> IngestReport:
     """Download what the store lacks of these symbols, and any history that Yahoo has restated."""
     from storage.sources.yahoo_updates import Stored, YahooUpdate  # yfinance is slow to import

@@ -2,13 +2,13 @@
 
 import datetime as dt
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 from portfolio.errors import InputError, PortfolioError, TemporaryError
-from portfolio.words import plural
-from storage.ingestion import StoreSummary
-from storage.sources.batch import PriceBatch
+from portfolio.words import plural, some_of
+from storage.prices.batch import PriceBatch
+from storage.prices.ingestion import StoreSummary
 
 _NAMED = 5
 
@@ -110,8 +110,3 @@ class _SourceUnavailable(IncompleteIngest, TemporaryError):
 
 def by_kind(counts: Mapping[str, int]) -> str:
     return ", ".join(f"{count:,} {kind}" for kind, count in sorted(counts.items()))
-
-
-def some_of(names: Sequence[str]) -> str:
-    more = f" and {len(names) - _NAMED:,} more" if len(names) > _NAMED else ""
-    return ", ".join(names[:_NAMED]) + more

@@ -13,29 +13,29 @@ from flows.live.delivery import deliver_announcement, deliver_file
 from flows.live.due import why_not_due
 from flows.live.outcome import Outcome
 from flows.live.quotes import load_quotes
+from flows.live.rebalance import Rebalance
 from flows.live.record import update_record
-from flows.live.request import Request
 from flows.live.snapshot import Snapshot, last_trade, take_snapshot
 from flows.live.webhook import announcing_failure, webhook_of
-from flows.pipelines.market import refresh_prices
-from flows.pipelines.step import Step, directly
+from flows.pipelines.refresh import refresh_prices
+from flows.runtime.step import Step, directly
 from portfolio.errors import InputError, PortfolioError
-from portfolio.orders import OrderPlan
-from storage.database import reading, writing
-from storage.decisions import LiveDecision, load_decisions, load_order_plan, save_decision
-from storage.export import export
+from portfolio.trading.orders import OrderPlan
+from storage.database.connection import reading, writing
+from storage.database.export import export
+from storage.records.decisions import StoredDecision, load_decisions, load_order_plan, save_decision
 
 log = logging.getLogger(__name__)
 
 
-def rebalance(request: Request, step: Step = directly) -> Outcome:
+def rebalance(request: Rebalance, step: Step = directly) -> Outcome:
     webhook = None if request.dry_run else webhook_of(request.strategy.live)
     with announcing_failure(webhook, request.name), _scratch_store(request) as request:
         return _Run(request, step).finish()
 
 
 @contextmanager
-def _scratch_store(request: Request) -> Iterator[Request]:
+def _scratch_store(request: Rebalance) -> Iterator[Rebalance]:
     """A dry run that has prices to fetch works on a copy of the store."""
     source = request.strategy.source
     if not (request.dry_run and (source.files or source.yahoo)):
@@ -54,7 +54,7 @@ class _Run:
     snapshot: Snapshot
     outcome: Outcome
 
-    def __init__(self, request: Request, step: Step) -> None:
+    def __init__(self, request: Rebalance, step: Step) -> None:
         self.request, self.step = request, step
 
     def finish(self) -> Outcome:
@@ -133,7 +133,7 @@ class _Run:
             warnings=tuple(decision.warnings),
         )
 
-    def _why_not_stored(self, stored: LiveDecision | None) -> str | None:
+    def _why_not_stored(self, stored: StoredDecision | None) -> str | None:
         request, decisions = self.request, self.snapshot.decisions
         if request.dry_run and stored:
             return (
@@ -172,7 +172,7 @@ class _Run:
         message = f"Stored as decision {decision.decision_id}."
         self.outcome = replace(outcome, decision=decision, message=message)
 
-    def _repeated(self, decision: LiveDecision, plan: OrderPlan | None) -> Outcome:
+    def _repeated(self, decision: StoredDecision, plan: OrderPlan | None) -> Outcome:
         warnings = list(decision.warnings)
         if changed := differences(self.request, decision, plan):
             warnings.append(
@@ -207,5 +207,5 @@ class _Run:
         self.outcome = replace(self.outcome, record=update_record(self.request, self.snapshot))
 
 
-def _made_on(snapshot: Snapshot, decisions: list[LiveDecision]) -> LiveDecision | None:
+def _made_on(snapshot: Snapshot, decisions: list[StoredDecision]) -> StoredDecision | None:
     return next((made for made in decisions if made.as_of == snapshot.as_of), None)

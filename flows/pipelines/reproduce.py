@@ -11,15 +11,16 @@ import pandas as pd
 from pydantic import Field, PositiveInt, field_validator
 from threadpoolctl import threadpool_limits
 
-from flows.pipelines.market import load_panel, refresh_prices
-from flows.strategy import Strategy, load_strategy
-from portfolio.backtest.panel import Panel
+from flows.pipelines.refresh import refresh_prices
+from flows.strategy.file import StrategyFile, load_strategy
+from flows.strategy.prices import load_panel
 from portfolio.backtest.window import cut_window
 from portfolio.errors import InputError, unknown_name
 from portfolio.papers.four_assets import deposit_loan_tables, mean_variance_tables, scenario_tables
 from portfolio.papers.sector_loan import sector_loan_tables
 from portfolio.papers.solver_comparison import PAPER_SETTINGS, solver_tables
 from portfolio.papers.table import Table
+from portfolio.prices.panel import Panel
 from portfolio.settings import Settings
 from portfolio.solvers.jade import Jade
 from storage.sources import files
@@ -43,7 +44,7 @@ _STUDY_MONTHS = 60
 
 
 @dataclass(frozen=True)
-class Request:
+class Experiment:
     settings: Mapping[str, Any]
     db: Path
     progress: Callable[[int, int], None]
@@ -60,14 +61,14 @@ class _Comparison(Settings):
         return value if isinstance(value, list) else str(value).split(",")
 
 
-def reproduce(names: Iterable[str], request: Request) -> dict[str, list[Table]]:
+def reproduce(names: Iterable[str], experiment: Experiment) -> dict[str, list[Table]]:
     """Each experiment gets the settings that it reads. One that none reads is refused."""
     chosen = list(dict.fromkeys(names))
     for name in chosen:
         if name not in _EXPERIMENTS:
             raise unknown_name("experiment", name, _EXPERIMENTS)
     read = list(dict.fromkeys(key for name in chosen for key in _EXPERIMENTS[name][1]))
-    for key in request.settings.keys() - set(read):
+    for key in experiment.settings.keys() - set(read):
         users = [name for name, (_, keys) in _EXPERIMENTS.items() if key in keys]
         hint = (
             f"It is for {' and '.join(users)}." if users else f"Keys: {', '.join(read) or 'none'}."
@@ -77,7 +78,7 @@ def reproduce(names: Iterable[str], request: Request) -> dict[str, list[Table]]:
     with threadpool_limits(1):
         for name in chosen:
             run, keys = _EXPERIMENTS[name]
-            results[name] = run(replace(request, settings=_only(request.settings, keys)))
+            results[name] = run(replace(experiment, settings=_only(experiment.settings, keys)))
     return results
 
 
@@ -85,7 +86,7 @@ def _only(settings: Mapping[str, Any], keys: Iterable[str]) -> dict[str, Any]:
     return {key: settings[key] for key in keys if settings.get(key) is not None}
 
 
-def _panel(settings: Mapping[str, Any], db: Path) -> tuple[Strategy, Panel]:
+def _panel(settings: Mapping[str, Any], db: Path) -> tuple[StrategyFile, Panel]:
     """Named price files go through a store of their own, and leave the user's alone."""
     if "benchmark" not in settings:
         raise InputError("This experiment needs prices. Name their benchmark with --benchmark.")
@@ -98,8 +99,8 @@ def _panel(settings: Mapping[str, Any], db: Path) -> tuple[Strategy, Panel]:
         return strategy, load_panel(strategy, scratch)
 
 
-def _sector_loan(request: Request) -> list[Table]:
-    settings = request.settings
+def _sector_loan(experiment: Experiment) -> list[Table]:
+    settings = experiment.settings
     estimation = _only(settings, _ESTIMATION_KEYS)
     if "returns" in settings:
         for key in settings.keys() - {*estimation, "returns", "benchmark"}:
@@ -109,16 +110,16 @@ def _sector_loan(request: Request) -> list[Table]:
     if "benchmark" not in settings:
         raise InputError("sector-loan needs --returns F.csv, or prices and their --benchmark.")
     monthly = {"frequency": "monthly", "window": _STUDY_MONTHS, "normality": "off"}
-    strategy, panel = _panel(monthly | _only(settings, _PRICE_KEYS), request.db)
-    market = cut_window(panel, strategy.plan, len(panel.dates) - 1).market
+    strategy, panel = _panel(monthly | _only(settings, _PRICE_KEYS), experiment.db)
+    market = cut_window(panel, strategy, len(panel.dates) - 1).market
     returns = pd.DataFrame(market.history, columns=list(market.symbols))
     return sector_loan_tables(returns, None, estimation)
 
 
-def _solvers(request: Request) -> list[Table]:
-    settings = {**PAPER_SETTINGS, **request.settings}
+def _solvers(experiment: Experiment) -> list[Table]:
+    settings = {**PAPER_SETTINGS, **experiment.settings}
     comparison = _Comparison.take(settings)
-    strategy, panel = _panel(settings, request.db)
+    strategy, panel = _panel(settings, experiment.db)
     if strategy.symbols is None:
         log.info(
             "Taking assets in the stored order. The paper takes the largest: "
@@ -129,14 +130,14 @@ def _solvers(request: Request) -> list[Table]:
         log.warning("Warning: Some prices look false. Try --set suspect_prices=drop.")
     sizes = list(dict.fromkeys(comparison.assets))
     return solver_tables(
-        panel, strategy.plan, sizes, comparison.runs, comparison.periods, request.progress
+        panel, strategy, sizes, comparison.runs, comparison.periods, experiment.progress
     )
 
 
-_EXPERIMENTS: dict[str, tuple[Callable[[Request], list[Table]], tuple[str, ...]]] = {
+_EXPERIMENTS: dict[str, tuple[Callable[[Experiment], list[Table]], tuple[str, ...]]] = {
     "mean-variance": (lambda _: mean_variance_tables(), ()),
     "deposit-loan": (
-        lambda request: deposit_loan_tables(request.settings),
+        lambda experiment: deposit_loan_tables(experiment.settings),
         ("seed", *Jade.model_fields),
     ),
     "scenarios": (lambda _: scenario_tables(), ()),

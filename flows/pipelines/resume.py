@@ -9,15 +9,15 @@ from pathlib import Path
 from types import TracebackType
 from typing import Self
 
-from flows.pipelines.step import Report
-from flows.strategy import Strategy
+from flows.runtime.step import Progress
+from flows.strategy.file import StrategyFile
 from portfolio import __version__
-from portfolio.backtest.decision import Proposal
-from portfolio.backtest.engine import Progress
-from portfolio.backtest.panel import Panel
+from portfolio.backtest.engine import Checkpoints
 from portfolio.errors import TemporaryError
-from storage.checkpoints import load_checkpoints, save_checkpoints
-from storage.database import reading, writing
+from portfolio.optimisation.solution import Solution
+from portfolio.prices.panel import Panel
+from storage.database.connection import reading, writing
+from storage.records.checkpoints import load_checkpoints, save_checkpoints
 
 log = logging.getLogger(__name__)
 
@@ -27,11 +27,13 @@ _WORK_PER_SAVE = 20
 
 
 class Checkpointer:
-    def __init__(self, db: Path, panel: Panel, group: Sequence[Strategy], report: Report) -> None:
+    def __init__(
+        self, db: Path, panel: Panel, group: Sequence[StrategyFile], progress: Progress
+    ) -> None:
         self.job = _job(panel, group)
-        self._db, self._report = db, report
-        self._label = ", ".join(each.name or each.plan.recipe.model.name for each in group[:3])
-        self._unsaved: dict[int, Mapping[int, Proposal]] = {}
+        self._db, self._progress = db, progress
+        self._label = ", ".join(each.name or each.optimiser.model.name for each in group[:3])
+        self._unsaved: dict[int, Mapping[int, Solution]] = {}
         self._total = 0
         self._due = time.monotonic() + SAVE_INTERVAL
         with reading(db) as con:
@@ -39,7 +41,7 @@ class Checkpointer:
         if solved:
             count = len({period for _, period in solved})
             log.info("Resuming an interrupted backtest: %d periods were already solved.", count)
-        self.progress = Progress(solved, self._on_period)
+        self.checkpoints = Checkpoints(solved, self._on_period)
 
     def __enter__(self) -> Self:
         return self
@@ -50,11 +52,11 @@ class Checkpointer:
         if kind is KeyboardInterrupt:
             self._save()
 
-    def _on_period(self, period: int, total: int, new: Mapping[int, Proposal]) -> None:
+    def _on_period(self, period: int, total: int, new: Mapping[int, Solution]) -> None:
         self._total = total
         if new:
             self._unsaved[period] = new
-        self._report(period, total)
+        self._progress(period, total)
         if time.monotonic() >= self._due:
             self._save()
 
@@ -72,10 +74,10 @@ class Checkpointer:
         self._due = now + max(SAVE_INTERVAL, _WORK_PER_SAVE * (now - started))
 
 
-def _job(panel: Panel, group: Sequence[Strategy]) -> str:
+def _job(panel: Panel, group: Sequence[StrategyFile]) -> str:
     """The same only for backtests that must give the same result."""
-    configs = [strategy.plan.config() for strategy in group]
+    configs = [strategy.config() for strategy in group]
     identity = [__version__, panel.fingerprint, panel.given_order.tolist(), configs]
-    if "exclude" in group[0].plan.rules.suspect_prices.values():
+    if "exclude" in group[0].rules.suspect_prices.values():
         identity.append(panel.provenance.findings.to_csv(index=False))
     return hashlib.sha256(json.dumps(identity, sort_keys=True).encode()).hexdigest()

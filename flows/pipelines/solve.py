@@ -2,24 +2,21 @@
 
 import logging
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import pandas as pd
 
-from flows.inputs import read_named_files
-from portfolio.backtest.plan import Rules, parse_date
-from portfolio.case import Case, checked_previous, note_exclusions
+from flows.strategy.inputs import read_named_files
+from portfolio.backtest.strategy import Rules
 from portfolio.errors import InputError
-from portfolio.given import GivenMoments
-from portfolio.undated import case_from_moments, case_from_returns
+from portfolio.estimation.stated import StatedMoments
+from portfolio.optimisation.case import Case, checked_previous, note_exclusions
+from portfolio.optimisation.inputs import case_from_moments, case_from_returns
+from portfolio.settings import parse_date
 from storage.sources import files
 from storage.sources.files import ReadOptions
-
-if TYPE_CHECKING:
-    from portfolio.backtest.panel import Panel
-    from portfolio.backtest.window import Window
 
 log = logging.getLogger(__name__)
 
@@ -75,14 +72,14 @@ def _file_case(inputs: Inputs, settings: Mapping[str, Any], previous: object) ->
     if inputs.returns:
         returns = files.read_returns(inputs.returns, inputs.read_options)
         return case_from_returns(returns, benchmark, keys, previous, symbols)
-    given = _read_moments(inputs.moments) if inputs.moments else None
-    return case_from_moments(given, benchmark, keys, previous, symbols)
+    stated = _read_moments(inputs.moments) if inputs.moments else None
+    return case_from_moments(stated, benchmark, keys, previous, symbols)
 
 
-def _read_moments(path: Path) -> GivenMoments:
+def _read_moments(path: Path) -> StatedMoments:
     content = files.read_json(path)
     try:
-        return GivenMoments.parse(content if isinstance(content, dict) else {})
+        return StatedMoments.parse(content if isinstance(content, dict) else {})
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
 
@@ -91,23 +88,27 @@ def _stored_case(
     inputs: Inputs, settings: Mapping[str, Any], previous: "pd.Series[float] | None"
 ) -> Case:
     """The window, the screen and the seed that a backtest would have on that day."""
-    from flows.pipelines.market import load_panel, refresh_prices
-    from flows.strategy import load_strategy
-    from portfolio.backtest.decision import request
+    from flows.pipelines.refresh import refresh_prices
+    from flows.strategy.file import load_strategy
+    from flows.strategy.prices import load_panel
+    from portfolio.backtest.checks import check_window, findings_in_force, suspect_caveats
+    from portfolio.backtest.decision import case_of
     from portfolio.backtest.window import cut_window
 
     as_of = parse_date(inputs.as_of, "--as-of") if inputs.as_of else None
     strategy = load_strategy(inputs.strategy, settings)
-    plan = strategy.plan
-    unused = {*_HOLDING_RULES, "deposit_rate"} - plan.recipe.config().keys()
+    unused = {*_HOLDING_RULES, "deposit_rate"} - strategy.optimiser.config().keys()
     for key in sorted(settings.keys() & unused):
         raise InputError(f"{key} is about holding a portfolio, not choosing it. Drop it.")
     refresh_prices(strategy, inputs.db)
     panel = load_panel(strategy, inputs.db, as_of)
-    plan.recipe.check_universe(panel.symbols)
-    last = len(panel.dates) - 1
-    window = cut_window(panel, plan, last)
-    _warn_of_suspects(panel, plan.rules, window)
+    strategy.optimiser.check_universe(panel.symbols)
+    window = cut_window(panel, strategy, len(panel.dates) - 1)
+    # No weights are chosen yet, so any eligible asset may be held.
+    offered = pd.Series(0.0, index=list(window.market.symbols))
+    suspects = check_window(findings_in_force(panel, strategy.rules), window, offered)
+    for caveat in suspect_caveats(suspects, strategy.rules):
+        log.warning("Warning: %s", caveat.message)
     excluded = window.estimates["excluded"].dropna().to_dict()
     note_exclusions({str(symbol): why for symbol, why in excluded.items()}, len(panel.symbols))
     context = {
@@ -116,22 +117,4 @@ def _stored_case(
         "excluded": excluded,
         "shapiro_p": window.estimates["shapiro_p"].dropna().to_dict(),
     }
-    seed = request(panel, plan, last, None).seed
-    return Case(window.market, plan.recipe, previous, seed, context)
-
-
-def _warn_of_suspects(panel: "Panel", rules: Rules, window: "Window") -> None:
-    """As a backtest would for one period that is never held."""
-    from portfolio.backtest.caveats import suspect_caveats
-
-    period = {
-        "period": 1,
-        "train_start": window.train_start,
-        "train_end": window.train_end,
-        "trade_date": pd.Timestamp("2200-01-01"),
-        "test_end": window.train_end,
-    }
-    offered = pd.DataFrame({"period": 1, "symbol": pd.Index(window.market.symbols, dtype=str)})
-    weights, estimates = offered.assign(weight=float("nan")), offered.assign(excluded=None)
-    for caveat in suspect_caveats(panel, rules, pd.DataFrame([period]), weights, estimates):
-        log.warning("Warning: %s", caveat.message)
+    return replace(case_of(panel, strategy, window, None), previous=previous, context=context)

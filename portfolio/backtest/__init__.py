@@ -1,1 +1,1 @@
-"""The rolling backtest and the statistics that judge it."""
+"""Periods, the window, the decision, the account, and the engine that runs them."""

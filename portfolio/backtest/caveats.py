@@ -5,19 +5,14 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import pandas as pd
 
-from portfolio.backtest.calendar import TRADING_DAYS, days_between
-from portfolio.backtest.holding import Holding
-from portfolio.backtest.panel import Panel
-from portfolio.backtest.plan import Rules
+from portfolio.backtest.account import Holding
 from portfolio.backtest.result import Caveat, State
-from portfolio.backtest.suspects import Kind, in_hindsight, with_action
+from portfolio.backtest.strategy import Rules
 from portfolio.errors import InputError
-from portfolio.money import major_currency
+from portfolio.prices.calendar import TRADING_DAYS, days_between
+from portfolio.prices.currencies import major_currency
+from portfolio.prices.panel import Panel
 
-_TRY_DROPPING = " suspect_prices=drop shows the result without spikes and jumps."
-_TRY_EXCLUDING = " One false return can distort every weight: try suspect_prices=exclude."
-_MISLEADING_KINDS: tuple[Kind, ...] = ("spike", "jump")
-_EXAMPLES = 3
 _FEWEST_DELISTINGS_A_YEAR = 0.002  # real markets lose a few percent of their stocks a year
 _LONGEST_CLOSURE_DAYS = 14
 
@@ -114,84 +109,10 @@ def _calendar_caveats(panel: Panel, rules: Rules) -> Iterator[Caveat]:
             f"One {panel.frequency} return spans {steps.max()} days, to "
             f"{panel.dates[int(steps.argmax()) + 1]:%Y-%m-%d}. Ingest the missing prices.",
         )
-    counted, assumed = 365.25 / steps.mean(), panel.clock(rules).periods_per_year
+    counted, assumed = 365.25 / steps.mean(), rules.clock(panel.frequency).periods_per_year
     if rules.periods_per_year is None and not 0.85 < counted / assumed < 1.15:
         yield Caveat(
             "annualisation",
             f"The calendar has about {counted:.0f} observations a year, but figures are "
             f"annualised by {assumed:g}. Set periods_per_year if that is wrong.",
         )
-
-
-def suspect_caveats(
-    panel: Panel,
-    rules: Rules,
-    periods: pd.DataFrame,
-    weights: pd.DataFrame,
-    estimates: pd.DataFrame,
-) -> Iterator[Caveat]:
-    """Warn of, or stop at, the suspect prices that the result leans on."""
-    findings = in_hindsight(panel.provenance.findings)
-    findings = findings.drop(with_action(findings, rules.suspect_prices, "drop").index)
-    if findings.empty:
-        return
-    rows = panel.dates.get_indexer(pd.Index(periods["train_start"])) - 1
-    spans = periods[["period", "train_end", "trade_date", "test_end"]].assign(
-        window_start=panel.dates[rows]
-    )
-    index = pd.DataFrame({"period": spans["period"], "symbol": panel.benchmark_name})
-    held = _touched(findings, weights, spans, "window_start").sort_values(
-        "weight", ascending=False, kind="stable"
-    )
-    in_benchmark = _touched(findings, index, spans, "window_start")
-    stoppers = with_action(pd.concat([held, in_benchmark]), rules.suspect_prices, "stop")
-    if len(stoppers):
-        raise InputError(
-            f"The result leans on {_name(stoppers)}, and suspect_prices says to stop. Correct the "
-            "prices (see `portfolio check`) or choose another action."
-        )
-    while_held = held["last_date"] >= held["trade_date"]
-    offered = estimates.loc[estimates["excluded"].isna(), ["period", "symbol"]]
-    misleading = findings[findings["kind"].isin(_MISLEADING_KINDS)]
-    in_universe = _touched(misleading, offered, spans, "window_start")
-    in_training = in_universe[in_universe["first_date"] <= in_universe["train_end"]]
-    in_holding = in_universe[in_universe["last_date"] >= in_universe["trade_date"]]
-    excluding = all(rules.suspect_prices[kind] == "exclude" for kind in _MISLEADING_KINDS)
-    for where, touched, advice in (
-        ("The portfolio held assets through", held[while_held], _TRY_DROPPING),
-        (
-            "The weights were estimated on",
-            pd.concat([held[~while_held], in_training]),
-            _TRY_DROPPING if excluding else _TRY_EXCLUDING,
-        ),
-        ("The benchmark has", in_benchmark, _TRY_DROPPING),
-        ("Equal weight held assets through", in_holding, _TRY_DROPPING),
-    ):
-        if len(touched):
-            message = f"{where} {_name(touched)}; see `portfolio check`."
-            false_returns = touched["kind"].isin(_MISLEADING_KINDS).any()
-            yield Caveat("suspect_price", message + advice if false_returns else message)
-
-
-def _touched(
-    findings: pd.DataFrame, assets: pd.DataFrame, spans: pd.DataFrame, since: str
-) -> pd.DataFrame:
-    """The findings on each period's `assets`, from the date in column `since` to test_end."""
-    suspect = assets[assets["symbol"].isin(findings["symbol"].unique())]
-    met = suspect.merge(findings, on="symbol").merge(spans, on="period")
-    return met[(met["first_date"] <= met["test_end"]) & (met["last_date"] >= met[since])]
-
-
-def _name(touched: pd.DataFrame) -> str:
-    distinct = touched.drop_duplicates(["symbol", "kind", "first_date"])
-    # False returns come first: they do more harm than missing ones.
-    misleading = distinct["kind"].isin(_MISLEADING_KINDS)
-    ranked = pd.concat([distinct[misleading], distinct[~misleading]]).head(_EXAMPLES)
-    examples = [
-        f"{row['symbol']} {row['kind']} on {row['first_date']:%Y-%m-%d}"
-        + (f" at weight {row['weight']:.1%}" if pd.notna(row.get("weight")) else "")
-        for row in ranked.to_dict("records")
-    ]
-    more = "; ..." if len(distinct) > _EXAMPLES else ""
-    count = f"{len(distinct)} suspect price{'s' * (len(distinct) > 1)}"
-    return f"{count} ({'; '.join(examples)}{more})"

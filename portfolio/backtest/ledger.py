@@ -1,4 +1,4 @@
-"""One plan's way through the periods: it holds each decision and writes down what happened."""
+"""One strategy's way through the periods: it holds each decision and writes down what happened."""
 
 from typing import Any
 
@@ -6,26 +6,27 @@ import numpy as np
 import pandas as pd
 
 from portfolio.arrays import Floats
-from portfolio.backtest.caveats import data_caveats, period_caveats, suspect_caveats
+from portfolio.backtest.account import Book, Holding, Trade, outcome
+from portfolio.backtest.caveats import data_caveats, period_caveats
+from portfolio.backtest.checks import Suspect, check_window, findings_in_force, suspect_caveats
 from portfolio.backtest.decision import Decision
-from portfolio.backtest.holding import Account, Holding, Trade
-from portfolio.backtest.metrics import information_ratio
-from portfolio.backtest.panel import Panel
 from portfolio.backtest.periods import Period
-from portfolio.backtest.plan import Plan
 from portfolio.backtest.result import Backtest, State
-from portfolio.backtest.window import simple_returns
+from portfolio.backtest.strategy import Strategy
+from portfolio.evaluation.judgement import SERIES
+from portfolio.prices.panel import Panel
 
 _NOT_HELD = Holding(np.empty(0), turnover=0.0, cost=0.0, delisted=0, traded_unpriced=0.0)
 
 
 class Ledger:
-    def __init__(self, panel: Panel, plan: Plan) -> None:
-        self.panel, self.plan = panel, plan
+    def __init__(self, panel: Panel, strategy: Strategy) -> None:
+        self.panel, self.strategy = panel, strategy
         self.last_trade: Trade | None = None
         self.state: State = "complete"
-        self._account = Account(panel, plan)
-        self._equal_weight = Account(panel, plan)
+        self._book = Book(panel)
+        self._findings = findings_in_force(panel, strategy.rules)
+        self._suspects: list[Suspect] = []
         self._periods: list[dict[str, Any]] = []
         self._holdings: list[Holding] = []
         self._weights: dict[int, pd.Series[float]] = {}
@@ -39,20 +40,18 @@ class Ledger:
 
     def record(self, period: Period, decision: Decision) -> None:
         if decision.fallback == "stop":
-            self.state, holding = "stopped", _NOT_HELD
+            self.state, holding, returns = "stopped", _NOT_HELD, np.empty((0, len(SERIES)))
         else:
             self.last_trade = decision.trade or self.last_trade
             weights = decision.weights if decision.trade else None
-            holding = self._account.hold(weights, period.trade, period.test_end)
-            self.state = "ruined" if self._account.ruined else "complete"
-        count = len(holding.returns)
-        benchmark = simple_returns(self.panel.benchmark[period.trade : period.trade + count + 1])
-        reference = self._equal_weight.hold(
-            decision.window.equal_weights, period.trade, period.trade + count
-        ).returns
-        # Once every asset is worthless, equal weight has nothing left to gain or lose.
-        reference = np.pad(reference, (0, count - len(reference)))
-        self._returns.append(np.column_stack([holding.returns, benchmark, reference]))
+            holding, returns = self._book.hold(
+                self.strategy, weights, decision.window.equal_weights, period.trade, period.test_end
+            )
+            self.state = "ruined" if self._book.portfolio.ruined else "complete"
+        count, benchmark = len(returns), returns[:, 1]
+        self._returns.append(returns)
+        held = self.panel.dates[[period.trade, period.trade + count if count else period.test_end]]
+        self._suspects += check_window(self._findings, decision.window, decision.weights, held)
         self._rows.append(range(period.trade + 1, period.trade + count + 1))
         self._holdings.append(holding)
         self._weights[period.number] = decision.weights
@@ -62,27 +61,25 @@ class Ledger:
     def _describe(
         self, period: Period, decision: Decision, holding: Holding, benchmark: Floats
     ) -> dict[str, Any]:
-        dates, clock, count = self.panel.dates, self.panel.clock(self.plan.rules), len(benchmark)
+        dates, clock, count = (
+            self.panel.dates,
+            self.strategy.rules.clock(self.panel.frequency),
+            len(benchmark),
+        )
         solution, used = decision.solution, decision.fallback is None
         promise = solution.promise if used else None
-        out_of_sample_ir = information_ratio(holding.returns - benchmark)
         numbers = {
             "objective": solution.objective if used else None,
             "gap": solution.gap if used else None,
             "in_sample_ir": decision.in_sample_ir,
-            "out_of_sample_ir": out_of_sample_ir,
             "in_sample_ir_annualised": clock.annualised_ratio(decision.in_sample_ir),
-            "out_of_sample_ir_annualised": clock.annualised_ratio(out_of_sample_ir),
-            "realised_return": np.prod(1 + holding.returns) - 1 if count else None,
-            "benchmark_return": np.prod(1 + benchmark) - 1 if count else None,
-            "turnover": holding.turnover,
-            "cost": holding.cost,
+            **outcome(holding, benchmark, clock),
             "bank": decision.bank,
             "promised_target": promise and promise.target,
             "promised_probability": promise and promise.probability,
             "promised_horizon": promise and promise.horizon,
             "promised_tail_loss": promise and promise.tail_loss,
-            "solve_seconds": decision.solve_seconds,
+            "solve_seconds": solution.solve_seconds,
         }
         return {
             "period": period.number,
@@ -103,14 +100,14 @@ class Ledger:
         }
 
     def close(self) -> Backtest:
-        panel, rules = self.panel, self.plan.rules
+        panel, rules = self.panel, self.strategy.rules
         periods = pd.DataFrame(self._periods)
         weights = _stack({number: w.to_frame("weight") for number, w in self._weights.items()})
         estimates = _stack(self._estimates)
         returns = pd.DataFrame(
             np.concatenate(self._returns),
             index=panel.dates[[row for rows in self._rows for row in rows]].rename("date"),
-            columns=["portfolio", "benchmark", "equal_weight"],
+            columns=SERIES,
         )
         returns.insert(
             0, "period", np.repeat(periods["period"].to_numpy(), periods["n_observations"])
@@ -118,12 +115,12 @@ class Ledger:
         resolved = {
             "benchmark": panel.benchmark_name,
             "frequency": panel.frequency,
-            "periods_per_year": panel.clock(rules).periods_per_year,
-            "lag": panel.lag(rules),
+            "periods_per_year": rules.clock(panel.frequency).periods_per_year,
+            "lag": rules.lag_at(panel.frequency),
         }
         warnings = (
             *period_caveats(periods, self._holdings, self.state, rules),
-            *suspect_caveats(panel, rules, periods, weights, estimates),
+            *suspect_caveats(self._suspects, rules),
             *data_caveats(panel, rules),
         )
         return Backtest(
@@ -133,7 +130,7 @@ class Ledger:
             estimates,
             returns,
             warnings,
-            self.plan.config() | resolved,
+            self.strategy.config() | resolved,
             panel.fingerprint,
         )
 

@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass
 
-from portfolio.backtest.panel import Panel
-from portfolio.backtest.plan import Rules
+from portfolio.backtest.strategy import Rules
 from portfolio.errors import InputError
+from portfolio.prices.panel import Panel
 
 
 @dataclass(frozen=True)
@@ -26,7 +26,7 @@ def require_history(panel: Panel, available: int, needed: int, purpose: str) -> 
 
 
 def rolling_periods(panel: Panel, rules: Rules) -> list[Period]:
-    lag, last = panel.lag(rules), len(panel.dates) - 1
+    lag, last = rules.lag_at(panel.frequency), len(panel.dates) - 1
     first_trade = rules.window + lag
     require_history(
         panel, last + 1, first_trade + 2, f"one period with window {rules.window} and lag {lag}"

@@ -5,7 +5,7 @@ from typing import Any, Literal
 
 import pandas as pd
 
-from portfolio.backtest.metrics import information_ratio
+from portfolio.evaluation.metrics import information_ratio
 from portfolio.units import Clock
 
 State = Literal["complete", "ruined", "stopped"]

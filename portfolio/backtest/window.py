@@ -5,17 +5,19 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from portfolio.arrays import Floats, Mask
-from portfolio.backtest.panel import MAX_GAP, Panel
+from portfolio.arrays import Mask
 from portfolio.backtest.periods import require_history
-from portfolio.backtest.plan import Plan, Rules
-from portfolio.backtest.suspects import overlapping, with_action
+from portfolio.backtest.strategy import Rules, Strategy
 from portfolio.estimation.screen import Reasons
 from portfolio.market import Market
+from portfolio.prices.panel import MAX_GAP, Panel, simple_returns
+from portfolio.prices.suspects import overlapping, with_action
 
 
 @dataclass(frozen=True, eq=False)
 class Window:
+    benchmark_name: str
+    first_price: pd.Timestamp
     train_start: pd.Timestamp
     """The date of the first return."""
     train_end: pd.Timestamp
@@ -27,8 +29,8 @@ class Window:
     """Over the market or, if the normality screen left nothing, over what it tested."""
 
 
-def cut_window(panel: Panel, plan: Plan, train_end: int) -> Window:
-    rules = plan.rules
+def cut_window(panel: Panel, strategy: Strategy, train_end: int) -> Window:
+    rules = strategy.rules
     require_history(panel, train_end + 1, rules.window + 1, f"a window of {rules.window}")
     rows = slice(train_end - rules.window, train_end + 1)
     reasons = _ineligible(panel, rules, rows)
@@ -37,7 +39,7 @@ def cut_window(panel: Panel, plan: Plan, train_end: int) -> Window:
 
     figures = np.full((3, len(reasons)), np.nan)
     figures[0, priced], figures[1, priced] = returns.mean(axis=0), returns.std(axis=0, ddof=1)
-    figures[2, priced], reasons[priced] = plan.recipe.screen.apply(returns)
+    figures[2, priced], reasons[priced] = strategy.optimiser.screen.apply(returns)
     eligible = pd.isna(reasons) | (reasons == "not_normal")
     if rules.max_universe is not None:
         surplus = panel.given_order[eligible[panel.given_order]][rules.max_universe :]
@@ -50,22 +52,20 @@ def cut_window(panel: Panel, plan: Plan, train_end: int) -> Window:
     )
     estimates["excluded"] = pd.Series(reasons, index=panel.symbols, dtype=object)
     return Window(
+        benchmark_name=panel.benchmark_name,
+        first_price=panel.dates[rows.start],
         train_start=panel.dates[rows.start + 1],
         train_end=panel.dates[train_end],
         market=Market(
             symbols=tuple(panel.symbols[chosen].tolist()),
             returns=returns.compress(chosen[priced], axis=1),
             benchmark=simple_returns(panel.benchmark[rows]),
-            estimators=plan.recipe.estimators,
-            clock=panel.clock(rules),
+            estimators=strategy.optimiser.estimators,
+            clock=rules.clock(panel.frequency),
         ),
         estimates=estimates,
         equal_weights=pd.Series(1 / max(len(evenly), 1), index=evenly, dtype=float),
     )
-
-
-def simple_returns(prices: Floats) -> Floats:
-    return prices[1:] / prices[:-1] - 1
 
 
 def _ineligible(panel: Panel, rules: Rules, rows: slice) -> Reasons:

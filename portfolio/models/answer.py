@@ -2,10 +2,25 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Literal
 
 from portfolio.arrays import Floats
-from portfolio.solution import Status
+
+Status = Literal[
+    "optimal", "feasible", "unbounded", "unreachable", "infeasible", "too_few_assets", "failed"
+]
+
+
+@dataclass(frozen=True)
+class Promise:
+    """A model's claim: the return over `horizon` observations falls below `target` with
+    `probability`."""
+
+    target: float
+    probability: float
+    horizon: int
+    tail_loss: float | None = None
+    """The mean loss in that tail, where the model claims one (CVaR)."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,4 +1,4 @@
-"""What every model provides, and the problem that a solver is given."""
+"""What every model provides, and the problem that a solver is stated."""
 
 from abc import abstractmethod
 from dataclasses import dataclass, field
@@ -7,12 +7,11 @@ from typing import Any, ClassVar, Literal, Self
 from pydantic import Field
 
 from portfolio.arrays import Floats
-from portfolio.limits import Limits
+from portfolio.constraints.limits import Limits
 from portfolio.market import Market
-from portfolio.models.answer import Answer, NoPortfolio
+from portfolio.models.answer import Answer, NoPortfolio, Promise
 from portfolio.models.mixes import Mixes
 from portfolio.settings import Settings
-from portfolio.solution import Promise
 from portfolio.units import Clock
 
 
@@ -84,7 +83,7 @@ class Model(Settings):
 
     def mean_and_volatility(self, market: Market, weights: Floats) -> tuple[float, float]:
         """Of the portfolio's return, from the estimates that the model itself uses."""
-        if market.given or (self.uses_covariance and self.benchmark_use == "none"):
+        if market.stated or (self.uses_covariance and self.benchmark_use == "none"):
             moments = market.moments
             return float(moments.mean @ weights), moments.covariance.variance(weights) ** 0.5
         returns = market.history @ weights
@@ -131,4 +130,4 @@ class TargetModel(Model):
 
 def asset_means(market: Market) -> Floats:
     """Per observation, without estimating a covariance."""
-    return market.given.mean if market.given else market.estimators.estimate_mean(market.history)
+    return market.stated.mean if market.stated else market.estimators.estimate_mean(market.history)

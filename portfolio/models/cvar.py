@@ -4,11 +4,10 @@ from typing import Any
 
 from portfolio.arrays import Floats
 from portfolio.market import Market
-from portfolio.models.answer import Answer
+from portfolio.models.answer import Answer, Promise
 from portfolio.models.base import Problem
 from portfolio.models.convex import Mix, typical_size
 from portfolio.models.tail import TailModel
-from portfolio.solution import Promise
 
 
 class Cvar(TailModel):

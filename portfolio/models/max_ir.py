@@ -8,7 +8,7 @@ from dataclasses import replace
 from typing import Any
 
 from portfolio.arrays import Floats
-from portfolio.limits import Limits
+from portfolio.constraints.limits import Limits
 from portfolio.market import Market
 from portfolio.models.answer import Answer
 from portfolio.models.base import Model, Problem

@@ -12,11 +12,10 @@ from pydantic import Field, model_validator
 
 from portfolio.arrays import Floats
 from portfolio.market import Market
-from portfolio.models.answer import Answer
+from portfolio.models.answer import Answer, Promise
 from portfolio.models.bank import BankModel
 from portfolio.models.base import Problem
 from portfolio.models.normal import normal_quantile
-from portfolio.solution import Promise
 
 DEFAULT_DEGREES_OF_FREEDOM = 5.0
 

@@ -12,11 +12,10 @@ from pydantic import Field
 from portfolio.arrays import Floats
 from portfolio.estimation.moments import Moments
 from portfolio.market import Market
-from portfolio.models.answer import Answer
+from portfolio.models.answer import Answer, Promise
 from portfolio.models.bank import BankModel
 from portfolio.models.base import Problem
 from portfolio.models.normal import probability_below
-from portfolio.solution import Promise
 
 
 class MinShortfall(BankModel):

@@ -8,8 +8,8 @@ import math
 import numpy as np
 
 from portfolio.arrays import Floats
+from portfolio.constraints.limits import Limits
 from portfolio.estimation.moments import Moments
-from portfolio.limits import Limits
 from portfolio.models.answer import Answer
 from portfolio.models.convex import (
     Mix,

@@ -8,7 +8,7 @@ from pydantic import Field
 
 from portfolio.errors import InputError
 from portfolio.estimation.moments import Moments
-from portfolio.given import GivenMoments
+from portfolio.estimation.stated import StatedMoments
 from portfolio.market import Market
 
 _NAMES = ("bear", "flat", "bull")
@@ -16,7 +16,7 @@ _BLOCK = 5
 _LEAST_BLOCKS = 2 * len(_NAMES)
 
 
-class Scenario(GivenMoments):
+class Scenario(StatedMoments):
     name: str | None = None
     possibility: float = Field(gt=0, le=1, description="how plausible the scenario is, in (0, 1]")
     confidence: float | None = Field(None, ge=0.5, lt=1)

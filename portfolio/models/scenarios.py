@@ -15,12 +15,11 @@ from portfolio.arrays import Floats
 from portfolio.errors import InputError
 from portfolio.estimation.moments import Moments
 from portfolio.market import Market
-from portfolio.models.answer import Answer
+from portfolio.models.answer import Answer, Promise
 from portfolio.models.base import Model, Problem
 from portfolio.models.convex import Mix, exposures, typical_volatility
 from portfolio.models.normal import normal_quantile, probability_below
 from portfolio.models.regimes import Scenario, stated_regimes, window_regimes
-from portfolio.solution import Promise
 from portfolio.units import Clock
 
 

@@ -13,12 +13,11 @@ from pydantic import Field
 
 from portfolio.arrays import Floats
 from portfolio.market import Market
-from portfolio.models.answer import Answer, relative_gap
+from portfolio.models.answer import Answer, Promise, relative_gap
 from portfolio.models.base import Problem
 from portfolio.models.convex import Mix, typical_size
 from portfolio.models.cvar import Cvar
 from portfolio.models.tail import TailModel
-from portfolio.solution import Promise
 
 _SHORTEST_SEARCH = 0.01
 _PROVED = 1e-6

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from portfolio.given import GivenMoments
+from portfolio.estimation.stated import StatedMoments
 from portfolio.models.normal import probability_below
+from portfolio.optimisation.inputs import case_from_moments
+from portfolio.optimisation.solution import Solution
 from portfolio.papers.table import Table
-from portfolio.solution import Solution
-from portfolio.undated import case_from_moments
 
 SYMBOLS = ["A1", "A2", "A3", "A4"]
 PRINTED_CORRELATION = 0.2
@@ -39,14 +39,14 @@ EXAMPLE_SCENARIOS: dict[str, Any] = {
 }
 
 
-def four_assets(second_with_fourth: float = PRINTED_CORRELATION) -> GivenMoments:
+def four_assets(second_with_fourth: float = PRINTED_CORRELATION) -> StatedMoments:
     correlation = [
         [1.0, -0.7, 0.1, -0.4],
         [-0.7, 1.0, -0.5, second_with_fourth],
         [0.1, -0.5, 1.0, -0.3],
         [-0.4, second_with_fourth, -0.3, 1.0],
     ]
-    return GivenMoments(
+    return StatedMoments(
         symbols=SYMBOLS,
         mean=[0.05, 0.06, 0.07, 0.08],
         volatility=[0.10, 0.20, 0.15, 0.25],
@@ -54,8 +54,8 @@ def four_assets(second_with_fourth: float = PRINTED_CORRELATION) -> GivenMoments
     )
 
 
-def _solve(given: GivenMoments | None, **settings: Any) -> Solution:
-    return case_from_moments(given, None, settings).solve()
+def _solve(stated: StatedMoments | None, **settings: Any) -> Solution:
+    return case_from_moments(stated, None, settings).solve()
 
 
 def mean_variance_tables() -> list[Table]:

@@ -6,12 +6,12 @@ from typing import Any
 
 import pandas as pd
 
-from portfolio.case import Case
 from portfolio.errors import InputError
+from portfolio.optimisation.case import Case
+from portfolio.optimisation.inputs import case_from_returns
+from portfolio.optimisation.optimiser import Optimiser
+from portfolio.optimisation.solution import Solution
 from portfolio.papers.table import Table
-from portfolio.recipe import Recipe
-from portfolio.solution import Solution
-from portfolio.undated import case_from_returns
 
 _PUBLISHED_ASSETS, _PUBLISHED_MONTHS = 33, 60
 _PUBLISHED_DROPPED = (
@@ -43,7 +43,9 @@ def sector_loan_tables(
     case = case_from_returns(returns, benchmark, keys)
 
     def solve(alpha: float, **changes: Any) -> Solution:
-        solution = replace(case, recipe=Recipe.parse(keys | changes | {"alpha": alpha})).solve()
+        solution = replace(
+            case, optimiser=Optimiser.parse(keys | changes | {"alpha": alpha})
+        ).solve()
         if solution.objective is None:
             raise InputError(f"The study cannot run. {solution.reason}")
         return solution

@@ -13,18 +13,18 @@ import numpy as np
 import pandas as pd
 
 from portfolio.arrays import Floats
-from portfolio.backtest.metrics import information_ratio
-from portfolio.backtest.panel import Panel
 from portfolio.backtest.periods import Period, rolling_periods
-from portfolio.backtest.plan import Plan
-from portfolio.backtest.window import cut_window, simple_returns
+from portfolio.backtest.strategy import Strategy
+from portfolio.backtest.window import cut_window
+from portfolio.constraints.limits import DUST
 from portfolio.errors import InputError
-from portfolio.limits import DUST
+from portfolio.evaluation.metrics import information_ratio
 from portfolio.market import Market
 from portfolio.models.answer import Answer, NoPortfolio
 from portfolio.models.base import Problem
-from portfolio.optimise import pose
+from portfolio.optimisation.optimise import pose
 from portfolio.papers.table import Table
+from portfolio.prices.panel import Panel, simple_returns
 from portfolio.solvers.exact import solve_exactly
 from portfolio.solvers.genetic import DynamicGa, Ga, HessianGa
 from portfolio.solvers.hessian import select_by_hessian
@@ -64,16 +64,16 @@ _PUBLISHED_OVERLAP = 0.41
 
 def solver_tables(
     panel: Panel,
-    plan: Plan,
+    strategy: Strategy,
     sizes: Sequence[int],
     runs: int,
     periods: int,
     progress: Callable[[int, int], None],
 ) -> list[Table]:
     """Each size is a universe: that many eligible assets, in the panel's given order."""
-    chosen, tables = rolling_periods(panel, plan.rules)[:periods], []
+    chosen, tables = rolling_periods(panel, strategy.rules)[:periods], []
     for done, size in enumerate(sizes):
-        sized = replace(plan, rules=plan.rules.model_copy(update={"max_universe": size}))
+        sized = replace(strategy, rules=strategy.rules.model_copy(update={"max_universe": size}))
         rows: list[dict[str, Any]] = []
         for period in chosen:
             rows += _period_rows(panel, sized, period, runs)
@@ -83,11 +83,13 @@ def solver_tables(
     return tables
 
 
-def _period_rows(panel: Panel, plan: Plan, period: Period, runs: int) -> Iterator[dict[str, Any]]:
-    market = cut_window(panel, plan, period.train_end).market
-    seeds = np.random.default_rng([plan.recipe.seed, period.number])
+def _period_rows(
+    panel: Panel, strategy: Strategy, period: Period, runs: int
+) -> Iterator[dict[str, Any]]:
+    market = cut_window(panel, strategy, period.train_end).market
+    seeds = np.random.default_rng([strategy.optimiser.seed, period.number])
     try:
-        found = list(_portfolios(pose(market, plan.recipe), runs, seeds))
+        found = list(_portfolios(pose(market, strategy.optimiser), runs, seeds))
     except NoPortfolio as nothing:
         raise InputError(f"Period {period.number} cannot be compared. {nothing.reason}") from None
     selected = next(answer.weights > 0 for name, answer, _ in found if name == "hessian")

@@ -14,7 +14,7 @@ class Solver(Settings):
     name: ClassVar[str]
     summary: ClassVar[str]
     honours: ClassVar[frozenset[str]] = frozenset()
-    """The constraint keys that it can meet. A recipe with any other is refused."""
+    """The constraint keys that it can meet. An optimiser with any other is refused."""
     slow: ClassVar[bool] = False
     """Whether one solve is worth a worker process."""
 

@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from portfolio.arrays import Floats, Integers, Mask
-from portfolio.limits import DUST
+from portfolio.constraints.limits import DUST
 from portfolio.models.answer import Answer, NoPortfolio, relative_gap
 from portfolio.models.base import Problem
 

@@ -3,9 +3,9 @@
 from dataclasses import replace
 
 from portfolio.arrays import Floats
-from portfolio.constraints import Constraints
+from portfolio.constraints.keys import Constraints
+from portfolio.constraints.limits import Limits
 from portfolio.estimation.moments import Moments
-from portfolio.limits import Limits
 from portfolio.models.answer import Answer
 from portfolio.models.base import Problem
 from portfolio.models.mixes import Mixes

@@ -11,8 +11,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from portfolio.arrays import Floats
+from portfolio.constraints.limits import Limits
 from portfolio.estimation.covariance import Covariance
-from portfolio.limits import Limits
 from portfolio.models.answer import Answer
 from portfolio.models.base import Problem
 from portfolio.models.convex import typical_volatility

@@ -8,8 +8,8 @@ finds the t that reproduces itself.
 import numpy as np
 
 from portfolio.arrays import Floats
+from portfolio.constraints.limits import Limits
 from portfolio.estimation.covariance import Covariance
-from portfolio.limits import Limits
 
 _STEPS = 100
 _HALVINGS = 30

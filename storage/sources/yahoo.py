@@ -19,7 +19,7 @@ from yfinance.data import YfData
 from yfinance.exceptions import YFPricesMissingError, YFRateLimitError, YFTzMissingError
 
 from portfolio.errors import PortfolioError
-from storage.sources.batch import PriceBatch
+from storage.prices.batch import PriceBatch
 
 log = logging.getLogger(__name__)
 

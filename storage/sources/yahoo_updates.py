@@ -4,10 +4,11 @@ import datetime as dt
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 
-from storage.history import History, iso
-from storage.restatement import missing_from
-from storage.revision import split_batch
-from storage.sources.batch import PriceBatch
+from portfolio.words import iso
+from storage.prices.batch import PriceBatch
+from storage.prices.history import History
+from storage.prices.restatement import missing_from
+from storage.prices.revision import split_batch
 from storage.sources.yahoo import YahooError, download
 
 _OVERLAP = 10  # stored prices that are fetched again, to see whether Yahoo has restated them

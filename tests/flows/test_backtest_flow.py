@@ -3,9 +3,9 @@ from pathlib import Path
 import pytest
 from prefect import get_client
 
-from flows import orchestration
 from flows.backtest import backtest_flow
 from flows.pipelines import backtest as pipeline
+from flows.runtime import orchestration
 from portfolio.errors import InputError, TemporaryError
 from storage.sources.simulated import simulated_market
 from tests.markets import ingest

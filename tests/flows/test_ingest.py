@@ -115,7 +115,7 @@ def test_the_tokyo_folder_ingests_as_it_is(cli, shared_data):
 class TestFlow:
     @pytest.fixture(autouse=True)
     def quick_retries(self, monkeypatch):
-        monkeypatch.setattr("flows.orchestration.RETRY_DELAYS", [0, 0])
+        monkeypatch.setattr("flows.runtime.orchestration.RETRY_DELAYS", [0, 0])
 
     def test_the_command_runs_the_flow_and_publishes_a_summary(self, cli, prices):
         from prefect.artifacts import Artifact

@@ -6,9 +6,9 @@ from functools import cache
 import numpy as np
 import pandas as pd
 
-from storage.database import empty_store, reading
-from storage.ingestion import store_batches
-from storage.sources.batch import PriceBatch
+from storage.database.connection import empty_store, reading
+from storage.prices.batch import PriceBatch
+from storage.prices.ingestion import store_batches
 
 _kept_open = ExitStack()
 

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from portfolio.units import PERIODS_PER_YEAR
-from storage.significance import store_significance
+from storage.records.significance import store_significance
 
 _STEPS = {"daily": "B", "weekly": "W-FRI", "monthly": "BME"}
 

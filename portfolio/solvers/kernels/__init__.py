@@ -16,9 +16,9 @@ from portfolio.models.mean_variance import MeanVariance
 from portfolio.models.min_tracking_error import MinTrackingError
 from portfolio.models.var import Var
 from portfolio.solvers.kernels.downside import least_cvar, least_lpm
+from portfolio.solvers.kernels.polytope import Polytope
 from portfolio.solvers.kernels.ratio import best_positive_ratio, best_quantile, highest_mean
-from portfolio.solvers.kernels.region import Region
-from portfolio.solvers.kernels.variance import Frontier
+from portfolio.solvers.kernels.variance import VarianceKernel
 
 __all__ = ["best_positive_ratio", "best_quantile", "highest_mean", "solve_with_kernel"]
 
@@ -29,13 +29,15 @@ def solve_with_kernel(problem: Problem) -> Answer | None:
     mix: Floats | None = None
     match model:
         case MeanVariance():
-            mix = Frontier(market.moments.covariance, _region(problem)).least_variance()
+            mix = VarianceKernel(market.moments.covariance, _polytope(problem)).least_variance()
         case MinTrackingError():
-            mix = Frontier(market.active_moments.covariance, _region(problem)).least_variance()
+            mix = VarianceKernel(
+                market.active_moments.covariance, _polytope(problem)
+            ).least_variance()
         case Cvar():
-            mix = least_cvar(market.history, model.confidence, _region(problem))
+            mix = least_cvar(market.history, model.confidence, _polytope(problem))
         case Lpm(order=1 | 2):
-            mix = least_lpm(market.history, int(model.order), model.threshold, _region(problem))
+            mix = least_lpm(market.history, int(model.order), model.threshold, _polytope(problem))
         case Var():
             return _search_value_at_risk(problem, model)
     return None if mix is None else Answer(mix)
@@ -49,12 +51,12 @@ def _search_value_at_risk(problem: Problem, model: Var) -> Answer:
     start = (solve_with_kernel(tail) or tail.model.formulation(tail)).weights
     returns = problem.market.history
     breaches = model.allowed_breaches(len(returns))
-    mix, bound = least_value_at_risk(returns, breaches, _region(problem), start, deadline)
+    mix, bound = least_value_at_risk(returns, breaches, _polytope(problem), start, deadline)
     return model.judged(problem.market, mix, bound)
 
 
-def _region(problem: Problem) -> Region:
-    region, model = Region.of(problem.limits), problem.model
+def _polytope(problem: Problem) -> Polytope:
+    polytope, model = Polytope.of(problem.limits), problem.model
     if isinstance(model, TargetModel) and model.target is not None:
-        return region.with_floor(asset_means(problem.market), model.target)
-    return region
+        return polytope.with_floor(asset_means(problem.market), model.target)
+    return polytope

@@ -1,7 +1,7 @@
 """The least CVaR, and the least lower partial moment of order 1 or 2.
 
 Each of these risks is the largest of a family of linear functions of the mix. The rows' prices
-pick one of the family, and its least value over the region is a bound on the optimum.
+pick one of the family, and its least value over the polytope is a bound on the optimum.
 """
 
 from collections.abc import Callable
@@ -10,8 +10,8 @@ from functools import partial
 import numpy as np
 
 from portfolio.arrays import Floats, Integers
+from portfolio.solvers.kernels.polytope import GAP, Polytope
 from portfolio.solvers.kernels.programme import Risk, mixes
-from portfolio.solvers.kernels.region import GAP, Region
 
 # In units of a typical return. A smaller risk is rounding.
 _NIL = 1e-11
@@ -28,19 +28,19 @@ def in_typical_units(returns: Floats) -> tuple[Floats, float]:
 
 
 def _favourites(
-    returns: Floats, region: Region, emphasis: Callable[[Floats], Floats]
+    returns: Floats, polytope: Polytope, emphasis: Callable[[Floats], Floats]
 ) -> Integers | None:
     """The assets that gain weight in a few multiplicative steps on a smoothed risk.
 
     `emphasis` says how much each observation counts, given a mix's returns.
     """
     count = max(len(returns) * 7 // 10, 50)
-    if not region.limits.free or len(region.rows) or len(region.assets) < 3 * count:
+    if not polytope.limits.free or len(polytope.rows) or len(polytope.assets) < 3 * count:
         return None
     # A rough guess needs neither all the digits nor the full size of a bad price.
     rough = returns.astype(np.float32)
     rough.clip(-8, 8, out=rough)
-    scores = np.zeros(len(region.assets), dtype=np.float32)
+    scores = np.zeros(len(polytope.assets), dtype=np.float32)
     for _ in range(_SCOUTING_STEPS):
         mix = np.exp(np.maximum(scores - scores.max(), -30))
         counts = emphasis((rough @ mix / mix.sum()).astype(float)) + 1e-12
@@ -59,7 +59,7 @@ def _shortfall_weights(level: float, order: int, series: Floats) -> Floats:
     return 1 + np.tanh(scaled / 2) if order == 1 else np.logaddexp(0, scaled)
 
 
-def least_cvar(returns: Floats, confidence: float, region: Region) -> Floats | None:
+def least_cvar(returns: Floats, confidence: float, polytope: Polytope) -> Floats | None:
     scaled, _ = in_typical_units(returns)
     most = min(1 / ((1 - confidence) * len(scaled)), 1.0)
     tail = (1 - most * np.arange(len(scaled))).clip(0, most)
@@ -71,11 +71,11 @@ def least_cvar(returns: Floats, confidence: float, region: Region) -> Floats | N
         surplus=True,
         shortfall_cost=most,
         lift=True,
-        favourites=_favourites(scaled, region, _tail_weights),
+        favourites=_favourites(scaled, polytope, _tail_weights),
     )
-    for mix, prices, row_prices in mixes(region, risk):
+    for mix, prices, row_prices in mixes(polytope, risk):
         value = -tail @ np.sort(scaled @ mix)
-        bound = region.lowest(-_distribution(prices, most) @ scaled, row_prices)
+        bound = polytope.lowest(-_distribution(prices, most) @ scaled, row_prices)
         if value - bound <= GAP * abs(value) + _NIL:
             return mix
     return None
@@ -90,18 +90,18 @@ def _distribution(prices: Floats, most: float) -> Floats:
     return shares
 
 
-def least_lpm(returns: Floats, order: int, threshold: float, region: Region) -> Floats | None:
+def least_lpm(returns: Floats, order: int, threshold: float, polytope: Polytope) -> Floats | None:
     scaled, unit = in_typical_units(returns)
     level = threshold / unit
     # Rows are weighted so that a typical optimum is near 1, whatever their number.
     weight = 10 / len(scaled)
-    favourites = _favourites(scaled, region, partial(_shortfall_weights, level, order))
+    favourites = _favourites(scaled, polytope, partial(_shortfall_weights, level, order))
     if order == 1:
         risk = Risk(scaled, level, surplus=True, shortfall_cost=weight, favourites=favourites)
     else:
         scaled, level = scaled * weight**0.5, level * weight**0.5
         risk = Risk(scaled, level, surplus=True, soft=True, favourites=favourites)
-    for mix, prices, row_prices in mixes(region, risk):
+    for mix, prices, row_prices in mixes(polytope, risk):
         shortfall = np.maximum(level - scaled @ mix, 0)
         if shortfall.max() <= _NIL:
             return mix
@@ -111,6 +111,6 @@ def least_lpm(returns: Floats, order: int, threshold: float, region: Region) -> 
         else:
             prices = np.maximum(prices, 0)
             value, bound = shortfall @ shortfall / 2, level * prices.sum() - prices @ prices / 2
-        if value - bound - region.lowest(-prices @ scaled, row_prices) <= GAP * value:
+        if value - bound - polytope.lowest(-prices @ scaled, row_prices) <= GAP * value:
             return mix
     return None

@@ -11,7 +11,7 @@ import numpy as np
 from scipy.linalg import blas, lapack
 
 from portfolio.arrays import Floats, Integers
-from portfolio.solvers.kernels.programme import Programme
+from portfolio.solvers.kernels.standard_form import Programme
 
 _MAX_STEPS = 80
 _FIRST_SLACK = 0.2

@@ -12,7 +12,7 @@ import numpy as np
 
 from portfolio.arrays import Floats, Mask
 from portfolio.estimation.covariance import Covariance
-from portfolio.solvers.kernels.region import Region
+from portfolio.solvers.kernels.polytope import Polytope
 
 _MAX_STEPS = 100
 _MAX_CUTS = 40
@@ -43,22 +43,22 @@ def between(low: float, high: float, leap: float) -> float:
 
 
 class DualNewton:
-    """Over a region's pieces, or with no region over all x >= 0.
+    """Over a polytope's pieces, or with no polytope over all x >= 0.
 
-    The prices are the factors', then the budget's and those of the region's rows. Each call of
+    The prices are the factors', then the budget's and those of the polytope's rows. Each call of
     `minimise` starts from the prices that the last one found.
     """
 
-    def __init__(self, covariance: Covariance, region: Region | None = None) -> None:
+    def __init__(self, covariance: Covariance, polytope: Polytope | None = None) -> None:
         factors, self._diagonal = covariance.factors, covariance.diagonal
         self._rank = len(factors)
         self._columns, self._levels = factors.T, np.zeros(self._rank)
         self._upper: Floats | None = None
-        if region:
-            self._columns = region.columns(factors)
-            self._levels = region.levels(-factors @ region.limits.lower)
-            self._diagonal = self._diagonal[region.assets]
-            self._upper = region.widths if region.capped else None
+        if polytope:
+            self._columns = polytope.columns(factors)
+            self._levels = polytope.levels(-factors @ polytope.limits.lower)
+            self._diagonal = self._diagonal[polytope.assets]
+            self._upper = polytope.widths if polytope.capped else None
         position = np.arange(len(self._levels))
         self._own = (position < self._rank).astype(float)
         self._signed = position > self._rank

@@ -1,4 +1,4 @@
-"""The one form in which problems reach the interior-point method."""
+"""Risks and polytopes, written as programmes for the interior-point method."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -6,34 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from portfolio.arrays import Floats, Integers
-from portfolio.solvers.kernels.region import Region
+from portfolio.solvers.kernels.polytope import Polytope
+from portfolio.solvers.kernels.standard_form import Programme
 
 # A step costs the cube of the rows. With a long history of few assets, simplex is quicker.
 _FEW_ROWS = 300
-
-
-@dataclass(frozen=True, eq=False)
-class Programme:
-    """min cost'x + Σ curvature x²/2 + Σ (miss of a soft row)²/2,  x @ columns = levels,  x >= 0.
-
-    The variables are those of `columns`, then the slacks, which each enter one row.
-    """
-
-    columns: Floats
-    """Variables x rows."""
-    levels: Floats
-    soft: Floats
-    """1 for a row that may be missed at a cost, 0 for one that must hold."""
-    cost: Floats
-    curvature: Floats
-    upper: Floats | None
-    sizes: Floats
-    """A plausible value of each variable, to start from."""
-    first: Integers
-    """The variables to start with. Others enter if they would gain."""
-    slack_rows: Integers
-    slack_signs: Floats
-    slack_cost: Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,31 +38,31 @@ def starting_sizes(columns: Floats, total: float) -> Floats:
     return shares * (total / float(shares.sum()))
 
 
-def over_region(region: Region, risk: Risk, cost: Floats, curvature: Floats) -> Programme:
-    """Rows: the risk's, the budget, the region's. Variables: the pieces, then the lift if any."""
-    count, pieces, assets = len(risk.exposures), len(region.assets), region.assets
-    columns = region.columns(risk.exposures, spare=risk.lift)
+def over_polytope(polytope: Polytope, risk: Risk, cost: Floats, curvature: Floats) -> Programme:
+    """Rows: the risk's, the budget, the polytope's. Variables: the pieces, then the lift if any."""
+    count, pieces, assets = len(risk.exposures), len(polytope.assets), polytope.assets
+    columns = polytope.columns(risk.exposures, spare=risk.lift)
     columns[pieces:, :count] = 1
     first = np.arange(pieces) if risk.favourites is None else risk.favourites
-    sizes = starting_sizes(columns[:pieces], region.budget * pieces / len(first))
-    sizes = np.minimum(sizes, region.widths / 2)
+    sizes = starting_sizes(columns[:pieces], polytope.budget * pieces / len(first))
+    sizes = np.minimum(sizes, polytope.widths / 2)
 
     def with_lift(values: Floats, lift: float) -> Floats:
         return np.append(values, lift) if risk.lift else values
 
-    slacks = [(count + 1 + np.arange(len(region.rows)), 1.0, 0.0)]
+    slacks = [(count + 1 + np.arange(len(polytope.rows)), 1.0, 0.0)]
     if risk.surplus:
         slacks.append((np.arange(count), -1.0, 0.0))
     if risk.shortfall_cost is not None:
         slacks.append((np.arange(count), 1.0, risk.shortfall_cost))
-    levels = risk.level - risk.exposures @ region.limits.lower
+    levels = risk.level - risk.exposures @ polytope.limits.lower
     return Programme(
         columns=columns,
-        levels=region.levels(levels),
+        levels=polytope.levels(levels),
         soft=(np.arange(columns.shape[1]) < count * risk.soft).astype(float),
-        cost=with_lift(cost[assets] + curvature[assets] * region.starts, 1.0),
+        cost=with_lift(cost[assets] + curvature[assets] * polytope.starts, 1.0),
         curvature=with_lift(curvature[assets], 0.0),
-        upper=with_lift(region.widths, 1e6) if region.capped else None,
+        upper=with_lift(polytope.widths, 1e6) if polytope.capped else None,
         sizes=with_lift(sizes, 1.0),
         first=np.append(first, pieces) if risk.lift else first,
         slack_rows=np.concatenate([rows for rows, _, _ in slacks]),
@@ -95,20 +72,23 @@ def over_region(region: Region, risk: Risk, cost: Floats, curvature: Floats) -> 
 
 
 def mixes(
-    region: Region, risk: Risk, cost: Floats | None = None, curvature: Floats | None = None
+    polytope: Polytope, risk: Risk, cost: Floats | None = None, curvature: Floats | None = None
 ) -> Iterator[tuple[Floats, Floats, Floats]]:
-    """Allowed mixes that may be optimal, with prices of the risk's rows and of the region's."""
+    """Allowed mixes that may be optimal, with prices of the risk's rows and of the polytope's."""
     from portfolio.solvers.kernels.interior import candidates  # SciPy is slow to import
 
     rows, assets = risk.exposures.shape
-    if not region.roomy or rows > max(_FEW_ROWS, 3 * assets):
+    if not polytope.roomy or rows > max(_FEW_ROWS, 3 * assets):
         return
     nothing = np.zeros(assets)
-    programme = over_region(
-        region, risk, nothing if cost is None else cost, nothing if curvature is None else curvature
+    programme = over_polytope(
+        polytope,
+        risk,
+        nothing if cost is None else cost,
+        nothing if curvature is None else curvature,
     )
     for variables, prices in candidates(programme):
-        if region.contains(mix := region.mix(variables[: len(region.assets)])):
+        if polytope.contains(mix := polytope.mix(variables[: len(polytope.assets)])):
             yield mix, prices[:rows], -prices[rows + 1 :]
 
 

@@ -12,14 +12,14 @@ from typing import NamedTuple
 import numpy as np
 
 from portfolio.arrays import Floats
+from portfolio.constraints.limits import Limits
 from portfolio.estimation.moments import Moments
-from portfolio.limits import Limits
 from portfolio.models.answer import Answer
 from portfolio.models.convex import typical_size, typical_volatility
 from portfolio.solvers.kernels.newton import DualNewton, between, suits_newton
+from portfolio.solvers.kernels.polytope import GAP, Polytope
 from portfolio.solvers.kernels.programme import Risk, in_cone, mixes
-from portfolio.solvers.kernels.region import GAP, Region
-from portfolio.solvers.kernels.variance import Frontier
+from portfolio.solvers.kernels.variance import VarianceKernel
 
 _MAX_POINTS = 30
 # In typical volatilities. A smaller mean or volatility is rounding.
@@ -40,7 +40,7 @@ def best_positive_ratio(moments: Moments, limits: Limits) -> Answer | None:
     relaxed = _best_long_only(moments)
     if relaxed is not None and (limits.free or limits.violation(relaxed) <= _NIL):
         return Answer(relaxed)
-    frontier = Frontier(moments.covariance, Region.of(limits), near=relaxed)
+    frontier = VarianceKernel(moments.covariance, Polytope.of(limits), near=relaxed)
     if relaxed is not None:
         start = moments.covariance.variance(relaxed) / float(moments.mean @ relaxed)
     elif (riskless := _best_riskless(moments, frontier)) is not None:
@@ -61,7 +61,7 @@ def best_quantile(moments: Moments, multiple: float, limits: Limits) -> Floats |
     def appetite(_: float, variance: float, slope: float) -> float:
         return math.sqrt(variance / (multiple**2 - slope)) if multiple**2 > slope else math.inf
 
-    frontier = Frontier(moments.covariance, Region.of(limits))
+    frontier = VarianceKernel(moments.covariance, Polytope.of(limits))
     return _search(frontier, moments.mean, 0.3 * frontier.unit / multiple, appetite)
 
 
@@ -69,27 +69,27 @@ def highest_mean(means: Floats, limits: Limits) -> Floats | None:
     """max μ'w."""
     if limits.free:
         return np.where(np.arange(len(means)) == means.argmax(), 1.0, 0.0)
-    region = Region.of(limits)
-    if region.contains(greedy := region.mix(region.cheapest(-means[region.assets]))):
+    polytope = Polytope.of(limits)
+    if polytope.contains(greedy := polytope.mix(polytope.cheapest(-means[polytope.assets]))):
         return greedy
-    return _richest(means / typical_size(means), np.empty((0, len(means))), region)
+    return _richest(means / typical_size(means), np.empty((0, len(means))), polytope)
 
 
-def _richest(means: Floats, exposures: Floats, region: Region) -> Floats | None:
+def _richest(means: Floats, exposures: Floats, polytope: Polytope) -> Floats | None:
     """max μ'w among the mixes with no exposure. Both are in typical units."""
-    for mix, prices, row_prices in mixes(region, Risk(exposures), -means):
-        bound = -region.lowest(-means - prices @ exposures, row_prices)
+    for mix, prices, row_prices in mixes(polytope, Risk(exposures), -means):
+        bound = -polytope.lowest(-means - prices @ exposures, row_prices)
         if np.linalg.norm(exposures @ mix) <= _NIL and bound - means @ mix <= _NIL:
             return mix
     return None
 
 
-def _best_riskless(moments: Moments, frontier: Frontier) -> Floats | None:
+def _best_riskless(moments: Moments, frontier: VarianceKernel) -> Floats | None:
     """The mix of highest mean among those with no variance, if that mean is positive."""
     if moments.covariance.diagonal.any():
         return None
     means, factors = moments.mean / frontier.unit, moments.covariance.factors / frontier.unit
-    mix = _richest(means, factors[np.linalg.norm(factors, axis=1) > _NIL], frontier.region)
+    mix = _richest(means, factors[np.linalg.norm(factors, axis=1) > _NIL], frontier.polytope)
     return mix if mix is not None and means @ mix > 10 * _NIL else None
 
 
@@ -122,7 +122,9 @@ def _multiples(moments: Moments) -> Iterator[Floats]:
         yield multiple
 
 
-def _search(frontier: Frontier, means: Floats, appetite: float, rule: Appetite) -> Floats | None:
+def _search(
+    frontier: VarianceKernel, means: Floats, appetite: float, rule: Appetite
+) -> Floats | None:
     """The certified point of the frontier whose appetite is the one that `rule` asks of it."""
     low, high, last = 0.0, math.inf, None
     for _ in range(_MAX_POINTS):

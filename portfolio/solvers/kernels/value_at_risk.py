@@ -11,7 +11,7 @@ import numpy as np
 
 from portfolio.arrays import Floats, Mask
 from portfolio.solvers.kernels.downside import in_typical_units
-from portfolio.solvers.kernels.region import Region
+from portfolio.solvers.kernels.polytope import Polytope
 from portfolio.solvers.kernels.worst_loss import TOLERANCE, Fit, Stopped, WorstLoss
 
 _LOCAL_SHARE = 0.7
@@ -22,12 +22,12 @@ _PIECES_PER_KICK = 25
 
 
 def least_value_at_risk(
-    returns: Floats, breaches: int, region: Region, start: Floats, deadline: float
+    returns: Floats, breaches: int, polytope: Polytope, start: Floats, deadline: float
 ) -> tuple[Floats, float]:
     """The best mix found by then, and a lower bound on any allowed mix's value at risk."""
     scaled, unit = in_typical_units(returns)
     now = time.monotonic()
-    search = _Search(scaled, breaches, region, start, now + _LOCAL_SHARE * (deadline - now))
+    search = _Search(scaled, breaches, polytope, start, now + _LOCAL_SHARE * (deadline - now))
     with suppress(Stopped):
         search.improve()
     with suppress(Stopped):
@@ -52,10 +52,10 @@ def overshoots(returns: Floats, breaches: int, least: float, deadline: float) ->
 
 class _Search:
     def __init__(
-        self, returns: Floats, breaches: int, region: Region, start: Floats, deadline: float
+        self, returns: Floats, breaches: int, polytope: Polytope, start: Floats, deadline: float
     ) -> None:
-        self._returns, self._breaches, self._region = returns, breaches, region
-        self._programme = WorstLoss(returns, region, start, deadline)
+        self._returns, self._breaches, self._polytope = returns, breaches, polytope
+        self._programme = WorstLoss(returns, polytope, start, deadline)
         self.best = start
         # No mix does better than holding each observation's best asset.
         self.bound = -float(np.sort(returns.max(axis=1))[breaches])
@@ -64,7 +64,7 @@ class _Search:
         """Descend, then kick the best choice at random and descend again, while that helps."""
         random = np.random.default_rng(0)
         best = self._descend(self._fit(self._worst(self.best)))
-        patience = min(len(self._region.assets) // _PIECES_PER_KICK, _MOST_FAILED_KICKS)
+        patience = min(len(self._polytope.assets) // _PIECES_PER_KICK, _MOST_FAILED_KICKS)
         failures = 0
         while self._breaches and failures < patience:
             fit = self._descend(self._kick(best, random))
@@ -117,7 +117,7 @@ class _Search:
         return fit
 
     def _offer(self, mix: Floats) -> None:
-        if self._risk(mix) < self._risk(self.best) and self._region.contains(mix, 10 * TOLERANCE):
+        if self._risk(mix) < self._risk(self.best) and self._polytope.contains(mix, 10 * TOLERANCE):
             self.best = mix
 
     def _risk(self, mix: Floats) -> float:

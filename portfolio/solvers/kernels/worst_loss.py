@@ -13,7 +13,7 @@ import highspy
 import numpy as np
 
 from portfolio.arrays import Floats, Integers, Mask
-from portfolio.solvers.kernels.region import Region
+from portfolio.solvers.kernels.polytope import Polytope
 
 TOLERANCE = 1e-9
 
@@ -58,13 +58,13 @@ class Fit:
 
 
 class WorstLoss:
-    """Variables: the level, pieces, switches. Rows: observations, the budget, the region's."""
+    """Variables: the level, pieces, switches. Rows: observations, the budget, the polytope's."""
 
-    def __init__(self, returns: Floats, region: Region, start: Floats, deadline: float) -> None:
+    def __init__(self, returns: Floats, polytope: Polytope, start: Floats, deadline: float) -> None:
         self.deadline = deadline
-        self._region, self._count = region, len(returns)
-        self._columns = region.columns(returns)
-        self._floors = -returns @ region.limits.lower
+        self._polytope, self._count = polytope, len(returns)
+        self._columns = polytope.columns(returns)
+        self._floors = -returns @ polytope.limits.lower
         self._excused = np.zeros(self._count, dtype=bool)
         self._entered = self._positions = self._open_rows = np.empty(0, dtype=np.intp)
         self._first_switch, self._branching = 0, False
@@ -72,12 +72,14 @@ class WorstLoss:
         highspy.Highs.resetGlobalScheduler(True)
         self._highs = highspy.Highs()
         self._set(_SIMPLEX)
-        lower = np.concatenate([self._floors, [region.budget], np.full(len(region.room), -np.inf)])
-        upper = region.levels(np.full(self._count, np.inf))
+        lower = np.concatenate(
+            [self._floors, [polytope.budget], np.full(len(polytope.room), -np.inf)]
+        )
+        upper = polytope.levels(np.full(self._count, np.inf))
         self._highs.addRows(len(lower), lower, upper, 0, [], [], [])
         observations = np.arange(self._count)
         self._highs.addCol(1, -np.inf, np.inf, self._count, observations, np.ones(self._count))
-        self._enter(np.flatnonzero(start[region.assets] > region.starts))
+        self._enter(np.flatnonzero(start[polytope.assets] > polytope.starts))
 
     def fit(self, excused: Mask) -> Fit:
         self._excuse(excused)
@@ -109,7 +111,7 @@ class WorstLoss:
         self, mix: Floats, excused: Mask, levels: tuple[float, float]
     ) -> tuple[Floats, float]:
         """The best mix found and a bound, given a mix whose level is the higher of `levels`."""
-        highs, region = self._highs, self._region
+        highs, polytope = self._highs, self._polytope
         self.deadline -= _STALL_PER_ENTRY * self._columns.size
         if not len(self._open_rows) or time.monotonic() > self.deadline:
             raise Stopped
@@ -119,7 +121,7 @@ class WorstLoss:
             highs.changeColIntegrality(column, highspy.HighsVarType.kInteger)
         highs.changeColBounds(0, levels[0] - 100 * TOLERANCE, levels[1] + 100 * TOLERANCE)
         known = np.full(highs.getNumCol(), levels[1])
-        pieces = (mix[region.assets] - region.starts).clip(0, region.widths)
+        pieces = (mix[polytope.assets] - polytope.starts).clip(0, polytope.widths)
         known[self._positions], known[switches] = pieces[self._entered], excused[self._open_rows]
         highs.setSolution(len(known), np.arange(len(known), dtype=np.int32), known)
         self._set(_BRANCH_AND_BOUND)
@@ -141,7 +143,7 @@ class WorstLoss:
         self._positions = np.append(
             self._positions, self._highs.getNumCol() + np.arange(len(pieces))
         )
-        self._highs.addCols(len(pieces), zeros, zeros, self._region.widths[pieces], *entries)
+        self._highs.addCols(len(pieces), zeros, zeros, self._polytope.widths[pieces], *entries)
         self._entered = np.concatenate([self._entered, pieces])
 
     def _excuse(self, excused: Mask) -> None:
@@ -161,4 +163,4 @@ class WorstLoss:
     def _mix(self, values: list[float]) -> Floats:
         pieces = np.zeros(len(self._columns))
         pieces[self._entered] = np.array(values)[self._positions]
-        return self._region.mix(pieces.clip(0, self._region.widths))
+        return self._polytope.mix(pieces.clip(0, self._polytope.widths))

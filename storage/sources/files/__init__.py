@@ -1,9 +1,8 @@
 """Readers of the files that people have: prices, returns, holdings, sectors and plain text.
 
-All go through the same layers: bytes (`content`), text (`encodings`), a `grid` of cells
-(`delimited`, `workbook`, `parquet`), the `table` within it, its `layout`, and its `body`, whose
-`numbers` and `dates` have formats decided from whole columns. A new heading is one more word in
-`vocabulary`.
+Bytes become a grid (`cells`), in which a table is found with its dates and numbers (`tables`), and
+that becomes prices or returns (`series`) or one of the `lists`. `spellings` says what one cell can
+mean: a new heading is one more word in its `vocabulary`.
 
 Names are imported on first use, so that reading a strategy file does not load pandas.
 """
@@ -23,8 +22,8 @@ if TYPE_CHECKING:
         read_sectors,
         read_symbols,
     )
-    from storage.sources.files.prices import read_prices
-    from storage.sources.files.returns import read_returns
+    from storage.sources.files.series.prices import read_prices
+    from storage.sources.files.series.returns import read_returns
 
 __all__ = [
     "NotPrices",
@@ -45,7 +44,7 @@ _MODULES = {
     "read_membership": "lists",
     "read_sectors": "lists",
     "read_symbols": "lists",
-    "read_prices": "prices",
-    "read_returns": "returns",
+    "read_prices": "series.prices",
+    "read_returns": "series.returns",
 }
 __getattr__ = on_first_use(__name__, _MODULES)

@@ -13,11 +13,13 @@ import pandas as pd
 import pyarrow as pa
 
 from portfolio.errors import InputError
-from storage.sources.files.date_spellings import stamp
-from storage.sources.files.dates import as_datetimes, read_dates
-from storage.sources.files.decimal_mark import choose_mark
-from storage.sources.files.grid import TEXT, Grid, Row, extent
-from storage.sources.files.headings import (
+from storage.sources.files.cells.grid import TEXT, Grid, Row, extent
+from storage.sources.files.cells.opening import open_table, warn_of
+from storage.sources.files.options import NO_OPTIONS
+from storage.sources.files.refusals import NoTableError, listed, naming, shown
+from storage.sources.files.spellings.dates import stamp
+from storage.sources.files.spellings.decimal_mark import choose_mark
+from storage.sources.files.spellings.headings import (
     SYMBOL_ROLES,
     as_symbol,
     fold,
@@ -26,11 +28,9 @@ from storage.sources.files.headings import (
     is_total,
     tidy,
 )
-from storage.sources.files.numbers import NumberCells, shape_of
-from storage.sources.files.opening import open_table, warn_of
-from storage.sources.files.options import NO_OPTIONS
-from storage.sources.files.refusals import NoTableError, listed, naming, shown
-from storage.sources.files.vocabulary import Role
+from storage.sources.files.spellings.numbers import NumberCells, shape_of
+from storage.sources.files.spellings.vocabulary import Role
+from storage.sources.files.tables.dates import as_datetimes, read_dates
 
 _Wanted = dict[str, Sequence[Role]]
 _SYMBOL: _Wanted = {"symbol": SYMBOL_ROLES}

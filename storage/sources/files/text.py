@@ -8,8 +8,8 @@ from typing import Any
 
 from portfolio.errors import InputError
 from storage.sources.files import limits
-from storage.sources.files.content import read_content
-from storage.sources.files.encodings import decode
+from storage.sources.files.cells.content import read_content
+from storage.sources.files.cells.encodings import decode
 from storage.sources.files.refusals import naming, shown
 
 logger = logging.getLogger(__name__)

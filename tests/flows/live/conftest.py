@@ -6,7 +6,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-from storage.database import reading
+from storage.database.connection import reading
 from storage.sources.simulated import simulated_market
 
 

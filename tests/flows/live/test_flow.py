@@ -10,9 +10,9 @@ from prefect.flow_engine import run_flow
 from prefect.settings import PREFECT_API_URL, temporary_settings
 from prefect.states import Scheduled
 
-from flows.live.server import free_port
 from flows.rebalance import _newest_missed, rebalance_flow
-from flows.strategy import parse_strategy
+from flows.runtime.server import free_port
+from flows.strategy.file import parse_strategy
 
 pytestmark = pytest.mark.usefixtures("prefect_harness")
 

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 from flows.live import delivery
-from flows.live.request import Request, load_live_strategy
+from flows.live.rebalance import Rebalance, load_live_strategy
 from flows.pipelines.rebalance import rebalance
 from portfolio.errors import PortfolioError
 from tests.storage.fake_yahoo import yahoo  # noqa: F401
@@ -269,7 +269,7 @@ class TestOneDecision:
             return function
 
         strategy = load_live_strategy(Path("s.toml"), {"cash": 5000})
-        request = Request(strategy, Path("portfolio.duckdb"), pd.Timestamp(DAY).date())
+        request = Rebalance(strategy, Path("portfolio.duckdb"), pd.Timestamp(DAY).date())
         if rivals_day == DAY:
             assert rebalance(request, let_rival_in).plan.cash_before == 777
         else:

@@ -6,7 +6,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-from flows.live.request import Request, load_live_strategy
+from flows.live.rebalance import Rebalance, load_live_strategy
 from flows.pipelines.rebalance import rebalance
 from portfolio.errors import PortfolioError
 
@@ -23,7 +23,7 @@ def as_of_at(moment):
     strategy = load_live_strategy(Path("s.toml"))
     moment = dt.datetime.fromisoformat(moment)
     return str(
-        rebalance(Request(strategy, Path("portfolio.duckdb"), None, moment, dry_run=True)).as_of
+        rebalance(Rebalance(strategy, Path("portfolio.duckdb"), None, moment, dry_run=True)).as_of
     )
 
 

@@ -256,3 +256,17 @@ def test_a_benchmark_inside_the_universe_is_pointed_out(market):
     prices, benchmark = market
     inside = run_backtest(prices.join(benchmark), benchmark, **SHORT)
     assert warned(inside) - warned(run_backtest(*market, **SHORT)) == {"benchmark_held"}
+
+
+def test_a_loan_costs_the_loan_rate_and_not_the_deposit_rate(market):
+    prices, benchmark = market
+    prices = prices.mul(1.004 ** np.arange(len(prices)), axis=0)
+    result = run_backtest(
+        prices, benchmark, **SHORT, **LEVERED, max_loan=2, deposit_rate=0.01, cost_bps=0
+    )
+    first = result.periods.iloc[0]
+    weights = result.weights.query("period == 1").set_index("symbol")["weight"]
+    growth = prices.loc[first["test_end"]] / prices.loc[first["trade_date"]]
+    assert first["bank"] == pytest.approx(-2)
+    owed = 2 * (1 + 0.05 / 252) ** 10
+    assert first["realised_return"] == pytest.approx((weights * growth).sum() - owed - 1, abs=1e-12)

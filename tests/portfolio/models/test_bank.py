@@ -10,8 +10,8 @@ from scipy import stats
 from portfolio import solve
 from portfolio.estimation.moments import Estimators
 from portfolio.market import Market
-from portfolio.optimise import optimise
-from portfolio.recipe import Recipe
+from portfolio.optimisation.optimise import optimise
+from portfolio.optimisation.optimiser import Optimiser
 from portfolio.units import Clock
 from tests.portfolio.models.markets import four_asset_moments, random_returns
 
@@ -102,7 +102,7 @@ def test_yearly_rates_reach_each_model_at_its_horizon(model, rates, horizon):
     returns, _ = random_returns(1)
     sample, clock = Estimators(covariance="sample"), Clock(252, 63)
     market = Market(tuple(returns), returns.to_numpy(), estimators=sample, clock=clock)
-    dated = optimise(market, Recipe.parse(model | rates))
+    dated = optimise(market, Optimiser.parse(model | rates))
     by_hand = solve(
         mean=returns.mean() * horizon,
         covariance=returns.cov() * horizon,

@@ -11,7 +11,7 @@ from scipy.stats import norm
 
 from portfolio import InputError, run_backtest, solve
 from portfolio.models.registry import MODELS
-from portfolio.recipe import Recipe
+from portfolio.optimisation.optimiser import Optimiser
 from portfolio.solvers.registry import SOLVERS, solvers_of
 from storage.sources.simulated import simulated_market
 from tests.portfolio.models.markets import random_returns
@@ -161,9 +161,9 @@ def test_duplicate_columns_and_their_order_change_nothing(model, solver):
 
 @pytest.mark.parametrize(("model", "solver"), PAIRS)
 def test_a_recipe_survives_storing_and_pickling(model, solver):
-    recipe = Recipe.parse(settings(model, solver) | PARAMETERS.get(model, {}))
-    assert Recipe.parse(json.loads(json.dumps(recipe.config()))) == recipe
-    assert pickle.loads(pickle.dumps(recipe)) == recipe
+    optimiser = Optimiser.parse(settings(model, solver) | PARAMETERS.get(model, {}))
+    assert Optimiser.parse(json.loads(json.dumps(optimiser.config()))) == optimiser
+    assert pickle.loads(pickle.dumps(optimiser)) == optimiser
 
 
 @pytest.mark.parametrize(("model", "solver"), PAIRS)

@@ -7,8 +7,8 @@ from scipy.optimize import linprog, nnls
 
 from portfolio import solve
 from portfolio.market import Market
-from portfolio.optimise import pose
-from portfolio.recipe import Recipe
+from portfolio.optimisation.optimise import pose
+from portfolio.optimisation.optimiser import Optimiser
 from portfolio.solvers.exact import solve_without_kernels
 from tests.portfolio.models.markets import random_returns, with_means
 
@@ -36,10 +36,10 @@ def test_unbounded_gives_the_riskless_mix_of_highest_mean(covariance, cap):
     assert (found.status, found.objective) == ("unbounded", None)
     assert "ledoit-wolf" in found.reason
     assert (active @ found.weights).tolist() == pytest.approx([highest] * 12, abs=1e-8)
-    recipe = Recipe.parse(keys)
+    optimiser = Optimiser.parse(keys)
     arrays = (returns.to_numpy(), benchmark.to_numpy())
     plain = solve_without_kernels(
-        pose(Market(tuple(returns), *arrays, None, recipe.estimators), recipe)
+        pose(Market(tuple(returns), *arrays, None, optimiser.estimators), optimiser)
     )
     assert plain.status == "unbounded"
     assert (active @ plain.weights).tolist() == pytest.approx([highest] * 12, abs=1e-8)

@@ -4,9 +4,9 @@ from scipy.stats import norm
 
 from portfolio import InputError, solve
 from portfolio.market import Market
-from portfolio.optimise import optimise
+from portfolio.optimisation.optimise import optimise
+from portfolio.optimisation.optimiser import Optimiser
 from portfolio.papers.four_assets import EXAMPLE_SCENARIOS, SYMBOLS
-from portfolio.recipe import Recipe
 from portfolio.units import Clock
 from tests.portfolio.models.markets import random_returns
 
@@ -59,8 +59,8 @@ def test_the_promise_is_the_probability_under_the_mixture():
 
 
 def test_on_dated_prices_stated_scenarios_are_per_year():
-    recipe = Recipe.parse({"model": "scenarios", "scenarios": EXAMPLE_SCENARIOS})
-    steady = optimise(Market(("A2",), clock=Clock(252, 63)), recipe).figures["scenarios"][1]
+    optimiser = Optimiser.parse({"model": "scenarios", "scenarios": EXAMPLE_SCENARIOS})
+    steady = optimise(Market(("A2",), clock=Clock(252, 63)), optimiser).figures["scenarios"][1]
     assert (steady["expected_return"], steady["volatility"]) == pytest.approx((0.015, 0.1))
 
 

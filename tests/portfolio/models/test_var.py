@@ -7,8 +7,8 @@ from scipy.optimize import linprog
 from portfolio import solve
 from portfolio.market import Market
 from portfolio.models.var import Var
-from portfolio.optimise import pose
-from portfolio.recipe import Recipe
+from portfolio.optimisation.optimise import pose
+from portfolio.optimisation.optimiser import Optimiser
 from portfolio.solvers.exact import solve_exactly, solve_without_kernels
 from tests.portfolio.models.markets import random_returns
 
@@ -27,7 +27,9 @@ def brute_force(returns, breaches, cap):
 
 
 def problem_of(returns, **keys):
-    return pose(Market(tuple(returns), returns.to_numpy()), Recipe.parse({"model": "var", **keys}))
+    return pose(
+        Market(tuple(returns), returns.to_numpy()), Optimiser.parse({"model": "var", **keys})
+    )
 
 
 @pytest.mark.parametrize("seed", range(6))

@@ -7,13 +7,13 @@ from unittest.mock import patch
 import numpy as np
 import pytest
 
-from portfolio.limits import Limits, SectorLimits, TurnoverLimit
+from portfolio.constraints.limits import Limits, SectorLimits, TurnoverLimit
 from portfolio.market import Market
 from portfolio.models.answer import NoPortfolio
 from portfolio.models.base import TargetModel
 from portfolio.models.mixes import Mixes
-from portfolio.optimise import pose
-from portfolio.recipe import Recipe
+from portfolio.optimisation.optimise import pose
+from portfolio.optimisation.optimiser import Optimiser
 from portfolio.solvers.exact import solve_exactly, solve_without_kernels
 
 MODELS = {
@@ -82,9 +82,9 @@ def random_limits(random, kind, assets):
 
 def problem_of(returns, benchmark, settings, limits=None, reach=None):
     """`reach` sets a target that share of the way from the lowest mean allowed to the highest."""
-    recipe = Recipe.parse(settings)
+    optimiser = Optimiser.parse(settings)
     symbols = tuple(f"S{asset}" for asset in range(returns.shape[1]))
-    problem = pose(Market(symbols, returns, benchmark, estimators=recipe.estimators), recipe)
+    problem = pose(Market(symbols, returns, benchmark, estimators=optimiser.estimators), optimiser)
     problem = replace(problem, limits=limits or problem.limits)
     if reach is None or not isinstance(problem.model, TargetModel):
         return problem

@@ -11,8 +11,8 @@ from portfolio.models.mixes import Mixes
 from portfolio.solvers.exact import solve_exactly
 from portfolio.solvers.kernels import interior
 from portfolio.solvers.kernels.newton import DualNewton
+from portfolio.solvers.kernels.polytope import Polytope
 from portfolio.solvers.kernels.ratio import highest_mean
-from portfolio.solvers.kernels.region import Region
 from tests.portfolio.solvers.kernels.cases import (
     LIMITS,
     MODELS,
@@ -28,8 +28,8 @@ from tests.portfolio.solvers.kernels.cases import (
 def test_any_prices_give_a_valid_bound(seed, kind, assets):
     random = np.random.default_rng(seed)
     limits, slope = random_limits(random, kind, assets), random.normal(size=assets)
-    region, least = Region.of(limits), slope @ Mixes().highest_mean(-slope, limits)
-    assert region.lowest(slope, random.normal(size=len(region.room))) <= least + 1e-9
+    polytope, least = Polytope.of(limits), slope @ Mixes().highest_mean(-slope, limits)
+    assert polytope.lowest(slope, random.normal(size=len(polytope.room))) <= least + 1e-9
     assert slope @ highest_mean(-slope, limits) == pytest.approx(least, abs=1e-8)
 
 

@@ -4,20 +4,20 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from portfolio.constraints import Constraints
+from portfolio.constraints.keys import Constraints
 from portfolio.estimation.covariance import ledoit_wolf
 from portfolio.solvers.kernels.newton import DualNewton
-from portfolio.solvers.kernels.region import Region
+from portfolio.solvers.kernels.polytope import Polytope
 from storage.sources.simulated import simulated_market
 from tests.portfolio.solvers.kernels.cases import LIMITS, random_limits, random_returns
 
 
 def assert_reaches_least_variance(returns, limits):
-    covariance, region = ledoit_wolf(returns), Region.of(limits)
-    newton = DualNewton(covariance, region)
-    mix = region.mix(newton.minimise(-covariance.diagonal[region.assets] * region.starts))
+    covariance, polytope = ledoit_wolf(returns), Polytope.of(limits)
+    newton = DualNewton(covariance, polytope)
+    mix = polytope.mix(newton.minimise(-covariance.diagonal[polytope.assets] * polytope.starts))
     assert limits.violation(mix) < 1e-10
-    bound = region.lowest(covariance.dense() @ mix, newton.row_prices)
+    bound = polytope.lowest(covariance.dense() @ mix, newton.row_prices)
     assert bound == pytest.approx(covariance.variance(mix), rel=1e-8)
 
 

@@ -1,0 +1,69 @@
+"""What a rebalance is asked to do."""
+
+import datetime as dt
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from decimal import Decimal
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from flows.live.webhook import announcing_failure, webhook_of
+from flows.strategy.file import StrategyFile, load_strategy, read_keys
+from flows.strategy.live import LiveSettings
+from portfolio.errors import InputError
+from storage.sources import files
+
+
+@dataclass(frozen=True, eq=False)
+class Rebalance:
+    strategy: StrategyFile
+    db: Path
+    as_of: dt.date | None = None
+    moment: dt.datetime = field(default_factory=lambda: dt.datetime.now(dt.UTC))
+    """The present. With no `as_of`, the run is about the last session that had closed by then."""
+    force: bool = False
+    dry_run: bool = False
+
+    @property
+    def name(self) -> str:
+        return str(self.strategy.name)
+
+    @cached_property
+    def holdings(self) -> dict[str, Decimal]:
+        return holdings_of(self.strategy.live)
+
+    @property
+    def cash(self) -> Decimal | None:
+        """None when neither holdings nor cash is given, and there is no account to trade."""
+        live = self.strategy.live
+        return Decimal(0) if live.cash is None and live.holdings else live.cash
+
+    def config(self) -> dict[str, Any]:
+        return self.strategy.full_config() | self.strategy.live.order_config()
+
+
+def holdings_of(live: LiveSettings) -> dict[str, Decimal]:
+    if live.holdings is None:
+        return {}
+    if not live.holdings.is_file():
+        raise InputError(f"There is no holdings file {live.holdings}. Check the path.")
+    return {symbol: held for symbol, held in files.read_holdings(live.holdings).items() if held}
+
+
+def load_live_strategy(
+    path: Path, overrides: Mapping[str, Any] | None = None, *, announce: bool = False
+) -> StrategyFile:
+    """With `announce`, a strategy that no longer loads is reported to the webhook."""
+    if "webhook" in (overrides or {}):
+        raise InputError("The webhook is a secret. Put it in the file or in PORTFOLIO_WEBHOOK.")
+    with announcing_failure(webhook_of(LiveSettings()) if announce else None, path.stem):
+        keys = read_keys(path, overrides)
+    webhook = webhook_of(LiveSettings.parse({"webhook": keys.get("webhook")}))
+    # Beside the strategy file, so that it is the same folder from wherever a run is started.
+    defaults = {
+        "name": keys.get("name", path.stem),
+        "orders_folder": keys.get("orders_folder", str(path.resolve().parent / "orders")),
+    }
+    with announcing_failure(webhook if announce else None, str(defaults["name"])):
+        return load_strategy(path, {**(overrides or {}), **defaults})

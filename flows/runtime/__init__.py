@@ -1,0 +1,1 @@
+"""Where work runs: Prefect's settings and server, worker processes and Dask."""

@@ -1,0 +1,1 @@
+"""What a portfolio must obey: as users write it, and as arrays."""

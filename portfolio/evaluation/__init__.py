@@ -1,0 +1,1 @@
+"""From a record of returns to its figures, their significance and a grade."""

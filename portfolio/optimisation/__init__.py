@@ -1,0 +1,1 @@
+"""One solve: its settings, its inputs, its solution, and frontiers of them."""

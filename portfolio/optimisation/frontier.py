@@ -1,0 +1,188 @@
+"""Efficient frontiers: a model solved along one of its parameters, in the model's own terms.
+
+Any model parameter given as a list makes one curve for each value. A list for the parameter that
+runs along the curve sets its points.
+"""
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, replace
+from itertools import product
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from portfolio.errors import InputError
+from portfolio.market import Market
+from portfolio.models.answer import NoPortfolio
+from portfolio.models.bank import BankModel
+from portfolio.models.base import Model, TargetModel, asset_means
+from portfolio.models.max_target import MaxTarget
+from portfolio.models.mean_variance import MeanVariance
+from portfolio.models.min_shortfall import MinShortfall
+from portfolio.models.registry import MODELS
+from portfolio.models.scenarios import Scenarios
+from portfolio.optimisation.case import Case
+from portfolio.optimisation.optimise import pose
+from portfolio.solvers.exact import Exact, TunedMixes
+
+Grid = Mapping[str, list[Any]]
+
+DEFAULT_POINTS = 20
+_NO_BANK = {"deposit_rate": None, "loan_rate": None, "max_loan": None}
+
+
+@dataclass(frozen=True, eq=False)
+class Frontier:
+    table: pd.DataFrame
+    """One row a point. `weights` holds a dict of the held assets."""
+    x: str
+    y: str
+    """The columns that a chart of it shows."""
+
+
+@dataclass(frozen=True)
+class _Axis:
+    parameter: str
+    span: Callable[[Case], tuple[float, float]]
+    x: str
+    y: str
+
+
+def split_grid(settings: Mapping[str, Any]) -> tuple[dict[str, Any], Grid]:
+    """The settings with each list of model parameters cut to its first value, and those lists."""
+    parameters = {key for model in MODELS.values() for key in model.model_fields} - {"scenarios"}
+    grid = {
+        key: list(values)
+        for key, values in settings.items()
+        if key in parameters and isinstance(values, list | tuple | np.ndarray)
+    }
+    for key in (key for key, values in grid.items() if not values):
+        raise InputError(f"The list for {key} is empty. Give it a value.")
+    return {**settings, **{key: values[0] for key, values in grid.items()}}, grid
+
+
+def trace_frontier(
+    case: Case,
+    grid: Grid,
+    points: int | None = None,
+    progress: Callable[[int, int], None] = lambda done, total: None,
+) -> Frontier:
+    case.require_previous()
+    relative = case.optimiser.model.benchmark_use != "none"
+    case = _against_benchmark(case) if relative else case
+    axis = _axis(case.optimiser.model)
+    if points is not None and (points < 2 or axis.parameter in grid):
+        raise InputError(f"Give either 2 or more points, or a list for {axis.parameter}.")
+    if axis.parameter not in grid and _is_fixed(case.optimiser.model, axis.parameter):
+        grid_hint = f"{axis.parameter}=[A,B,C]"
+        raise InputError(f"A frontier varies {axis.parameter}. Unset it, or give {grid_hint}.")
+    curves = dict(_curves(case, {k: v for k, v in grid.items() if k != axis.parameter}))
+    rows: list[dict[str, Any]] = []
+    for label, curve in curves.items():
+        values = grid.get(axis.parameter) or _even_values(axis, curve, points or DEFAULT_POINTS)
+        for value in values:
+            rows.append({"curve": label, **_point(curve, axis.parameter, value)})
+            progress(len(rows), len(curves) * len(values))
+    table = pd.DataFrame(rows)
+    if not relative:
+        return Frontier(table, axis.x, axis.y)
+    names = {"expected_return": "excess_return", "volatility": "tracking_error"}
+    table = table.rename(columns=names).assign(objective=table.expected_return / table.volatility)
+    table = table.rename(columns={"objective": "information_ratio"})
+    return Frontier(table.assign(curve="against the benchmark"), "tracking_error", "excess_return")
+
+
+def _is_fixed(model: Model, parameter: str) -> bool:
+    return parameter in model.model_fields_set and getattr(model, parameter) is not None
+
+
+def _against_benchmark(case: Case) -> Case:
+    """Their frontier is the mean-variance one of the returns less the benchmark's."""
+    if not isinstance(case.optimiser.solver, Exact):
+        raise InputError(f"The {case.optimiser.solver.name} solver traces no frontier. Use exact.")
+    market = case.market
+    active = Market(market.symbols, stated=market.active_moments, clock=market.clock)
+    return replace(case, market=active, optimiser=replace(case.optimiser, model=MeanVariance()))
+
+
+def _axis(model: Model) -> _Axis:
+    match model:
+        case MeanVariance():
+            return _Axis("target", _return_span, "volatility", "expected_return")
+        case TargetModel():
+            return _Axis("target", _return_span, "objective", "expected_return")
+        case MinShortfall():
+            return _Axis("target", _shortfall_span, "target", "objective")
+        case MaxTarget():
+            return _Axis("alpha", lambda case: (0.025, 0.5), "alpha", "objective")
+        case Scenarios():
+            return _Axis("confidence", lambda case: (0.5, 0.975), "confidence", "objective")
+    raise InputError(f"{model.name} trades nothing off, so it has no frontier. Try mean-variance.")
+
+
+def _with(case: Case, changes: Mapping[str, Any]) -> Case:
+    model = case.optimiser.model
+    changed = type(model).parse({**model.model_dump(), **changes})
+    return replace(case, optimiser=replace(case.optimiser, model=changed))
+
+
+def _curves(case: Case, grid: Grid) -> Iterator[tuple[str, Case]]:
+    """One for each combination in the grid and, where a bank is offered, one without it."""
+    model = case.optimiser.model
+    bank = {key: value for key, value in model if key in _NO_BANK and value is not None}
+    banked = isinstance(model, BankModel) and bool(bank)
+    for values in product(*grid.values()):
+        changes = dict(zip(grid, values, strict=True))
+        if banked:
+            others = {key: value for key, value in changes.items() if key not in bank}
+            yield _label(others, "no bank"), _with(case, others | dict.fromkeys(bank))
+        yield _label(bank | changes) or model.name, _with(case, changes)
+
+
+def _label(values: Mapping[str, Any], *words: str) -> str:
+    return ", ".join([*words, *(f"{key}={value}" for key, value in values.items())])
+
+
+def _even_values(axis: _Axis, case: Case, points: int) -> list[float]:
+    try:
+        low, high = axis.span(case)
+    except NoPortfolio as nothing:
+        raise InputError(f"There is no frontier. {nothing.reason}") from None
+    values: list[float] = np.linspace(min(low, high), high, points).tolist()
+    return values
+
+
+def _highest_return(case: Case) -> float:
+    limits = pose(case.market, case.optimiser, case.previous).limits
+    means = asset_means(case.market)
+    return case.market.clock.per_year(float(means @ TunedMixes().highest_mean(means, limits)))
+
+
+def _return_span(case: Case) -> tuple[float, float]:
+    """From the return of the least risky portfolio to the highest."""
+    safest = _with(case, {"target": None}).solve()
+    if safest.expected_return is None:
+        raise NoPortfolio(safest.status, str(safest.reason))
+    return case.market.clock.per_year(safest.expected_return), _highest_return(case)
+
+
+def _shortfall_span(case: Case) -> tuple[float, float]:
+    """The same with a bank and without, so that the curves compare point by point."""
+    highest = _highest_return(case)
+    return (0.0, highest) if highest > 0 else (2 * highest, highest)
+
+
+def _point(case: Case, parameter: str, value: Any) -> dict[str, Any]:
+    solution = _with(case, {parameter: value}).solve()
+    held = solution.weights[solution.weights > 0]
+    return {
+        parameter: value,
+        "status": solution.status,
+        "objective": np.nan if solution.objective is None else solution.objective,
+        "expected_return": np.nan if solution.expected_return is None else solution.expected_return,
+        "volatility": np.nan if solution.volatility is None else solution.volatility,
+        "bank": solution.bank,
+        "assets": len(held),
+        "weights": held.to_dict(),
+    }

@@ -1,0 +1,93 @@
+"""One optimisation: from a market and an optimiser to a checked, labelled solution."""
+
+from functools import lru_cache, partial
+
+import numpy as np
+import pandas as pd
+
+from portfolio.arrays import Floats
+from portfolio.market import Market
+from portfolio.models.answer import Answer, NoPortfolio
+from portfolio.models.base import Problem
+from portfolio.optimisation.optimiser import Optimiser
+from portfolio.optimisation.solution import Solution
+from portfolio.solvers.cardinality import solve_with_few_assets
+
+_FEASIBILITY = 1e-6
+
+
+def optimise(
+    market: Market,
+    optimiser: Optimiser,
+    previous: "pd.Series[float] | None" = None,
+    seed: int | None = None,
+) -> Solution:
+    """Solve on a screened market. A window's bad luck gives a status, never an exception.
+
+    `previous` holds the last weights by symbol, for `max_turnover`.
+    """
+    try:
+        problem = pose(market, optimiser, previous)
+        solve = partial(optimiser.solver.solve, seed=optimiser.seed if seed is None else seed)
+        most = optimiser.constraints.max_assets
+        answer = solve_with_few_assets(problem, solve, most) if most else solve(problem)
+        return _describe(problem, answer, _checked_weights(problem, answer))
+    except NoPortfolio as nothing:
+        return Solution(nothing.status, reason=nothing.reason, figures=nothing.figures)
+    except np.linalg.LinAlgError as error:
+        return Solution("failed", reason=f"The solver failed ({error}). Check for bad prices.")
+
+
+def pose(
+    market: Market, optimiser: Optimiser, previous: "pd.Series[float] | None" = None
+) -> Problem:
+    """The problem as solvers see it: rates converted, and constraints as arrays."""
+    if not market.symbols:
+        advice = ", or set normality=report" if optimiser.screen.normality == "filter" else ""
+        raise NoPortfolio("too_few_assets", f"No asset is eligible. Widen the universe{advice}.")
+    limits = optimiser.constraints.limits(market.symbols, previous)
+    if conflict := optimiser.constraints.conflict(market.symbols, limits):
+        raise NoPortfolio("infeasible", conflict)
+    return Problem(market, optimiser.model.at(market.clock), limits)
+
+
+def _checked_weights(problem: Problem, answer: Answer) -> Floats:
+    """Trust no solver: its weights must meet the limits before their rounding is tidied."""
+    least, most = problem.model.invested_range()
+    invested = float(answer.weights.sum())
+    if least == 0 and not answer.weights.any():
+        return answer.weights
+    if invested > 0 and least - _FEASIBILITY <= invested <= most + _FEASIBILITY:
+        mix = answer.weights / invested
+        if problem.limits.violation(mix) <= _FEASIBILITY:
+            return problem.limits.tidied(mix) * _snapped(invested, least, most)
+    raise NoPortfolio(
+        "failed", "The solver's weights break the constraints. Check the returns for bad prices."
+    )
+
+
+def _snapped(invested: float, *marks: float) -> float:
+    return next((mark for mark in (1.0, *marks) if abs(invested - mark) <= _FEASIBILITY), invested)
+
+
+def _describe(problem: Problem, answer: Answer, weights: Floats) -> Solution:
+    market, model = problem.market, problem.model
+    mean, volatility = model.mean_and_volatility(market, weights)
+    return Solution(
+        status=answer.status,
+        weights=pd.Series(weights, index=_index(market.symbols).view(), copy=False),
+        bank=round(1 - float(weights.sum()), 12) + 0.0,  # adding zero turns -0.0 into 0.0
+        objective=model.objective(market, weights),
+        expected_return=mean,
+        volatility=volatility,
+        gap=answer.gap,
+        reason=answer.reason,
+        promise=model.promise(market, weights),
+        figures={**model.figures(market, weights), **answer.figures},
+    )
+
+
+@lru_cache(maxsize=4)
+def _index(symbols: tuple[str, ...]) -> "pd.Index[str]":
+    """Kept, because labelling 1,000 weights takes longer than some solves."""
+    return pd.Index(symbols)

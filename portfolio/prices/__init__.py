@@ -1,0 +1,1 @@
+"""Prices on one calendar, and the rules that find suspect ones."""

@@ -1,0 +1,79 @@
+"""The report on a live strategy: its decisions, its latest orders and how it has done."""
+
+from collections.abc import Sequence
+from decimal import Decimal
+from pathlib import Path
+
+import pandas as pd
+
+from portfolio.evaluation.judgement import judge
+from portfolio.report import holdings
+from portfolio.report.blocks import Section, Table, Tile
+from portfolio.report.record import Row, TrackRecord
+from portfolio.report.run import write_record
+from portfolio.report.verdict import Verdict
+from portfolio.report.wording import count, day, percent
+from portfolio.words import plural
+
+_REPLAY_AFTER = pd.Timedelta(days=7)
+
+
+def write_live(path: Path, record: TrackRecord, orders: Sequence[Row]) -> Verdict:
+    return write_record(
+        path,
+        record,
+        judge(record.returns, record.periods_per_year),
+        ["Live strategy", plural(len(record.periods), "decision")],
+        _remarks(record),
+        before=[_latest_decision(record, orders)],
+        after=[holdings.periods_section(record, "decision")],
+    )
+
+
+def _remarks(record: TrackRecord) -> list[str]:
+    decisions = record.periods
+    remarks = ["The record follows the target weights at closing prices, not actual fills."]
+    if replayed := (decisions["created_at"] - decisions["as_of"] > _REPLAY_AFTER).sum():
+        remarks.append(
+            f"{replayed:,} of {plural(len(decisions), 'decision')} came over a week after the date "
+            "decided on. That part of the record is a backtest."
+        )
+    if record.about["n_configs"] > 1:
+        remarks.append("The settings changed along the way. The latest are shown.")
+    return remarks
+
+
+def _latest_decision(record: TrackRecord, orders: Sequence[Row]) -> Section:
+    decision = record.about
+    tiles = [
+        Tile("As of", day(decision["as_of"]), decision["fallback"] or decision["status"]),
+        Tile("Assets", count(record.periods["n_held"].iloc[-1]), "in the target"),
+    ]
+    if decision["wealth"] is None:
+        return Section("Latest decision", ["No holdings or cash were given, so no orders."], tiles)
+    currency = decision["currency"] or ""
+    tiles += [
+        Tile("Wealth", count(decision["wealth"]), f"{currency} before the orders"),
+        Tile("Cash", count(decision["cash_after"]), f"{currency} after the orders"),
+        Tile("Off target", percent(decision["distance"]), "of wealth, after the orders"),
+    ]
+    rows = [
+        [
+            order["side"],
+            order["symbol"],
+            count(order["quantity"]),
+            f"{_price(order['price'])} {order['currency'] or ''}",
+            f"{order['value']:,.2f}",
+            f"{order['fee']:,.2f}",
+        ]
+        for order in orders
+    ]
+    columns = ["Side", "Symbol", "Quantity", "Price", "Value", "Fee"]
+    table = Table(columns, rows, plural(len(rows), "order"), words=(0, 1), folded=len(rows) > 15)
+    return Section(
+        "Latest decision", [] if rows else ["No orders."], tiles, tables=[table] * bool(rows)
+    )
+
+
+def _price(value: Decimal) -> str:
+    return f"{value:,.2f}" if value >= 1 else f"{float(value):.4g}"

@@ -1,0 +1,1 @@
+"""Prices in and out of the store, with their restatements and findings."""

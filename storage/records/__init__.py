@@ -1,0 +1,1 @@
+"""Runs, live decisions and checkpoints, in and out of the store."""

@@ -1,0 +1,61 @@
+"""Solved periods of backtests that have not finished. They are never part of a run."""
+
+import json
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict
+from typing import Any
+
+import pandas as pd
+from duckdb import DuckDBPyConnection
+
+from portfolio.models.answer import Promise
+from portfolio.optimisation.solution import Solution
+from storage.database.encoding import strict_json
+
+
+def save_checkpoints(
+    con: DuckDBPyConnection,
+    job: str,
+    label: str,
+    n_periods: int,
+    solved: Mapping[int, Mapping[int, Solution]],
+) -> None:
+    """`solved` maps a period to its solutions, by member of the job."""
+    texts = [
+        strict_json({member: _encode(solution) for member, solution in solutions.items()})
+        for solutions in solved.values()
+    ]
+    con.execute(
+        "INSERT INTO checkpoints SELECT ?, ?, unnest(?), ?, unnest(?)",
+        [job, label, list(solved), n_periods, texts],
+    )
+
+
+def load_checkpoints(con: DuckDBPyConnection, job: str) -> dict[tuple[int, int], Solution]:
+    """By (member, period)."""
+    rows = con.execute("SELECT period, proposal FROM checkpoints WHERE job = ?", [job]).fetchall()
+    return {
+        (int(member), period): _decode(encoded)
+        for period, text in rows
+        for member, encoded in json.loads(text).items()
+    }
+
+
+def forget_checkpoints(con: DuckDBPyConnection, jobs: Sequence[str]) -> None:
+    con.execute("DELETE FROM checkpoints WHERE list_contains(?, job)", [list(jobs)])
+
+
+def _encode(solution: Solution) -> dict[str, Any]:
+    encoded = vars(solution) | {
+        "weights": solution.weights.to_dict(),
+        "promise": solution.promise and asdict(solution.promise),
+    }
+    encoded["seconds"] = encoded.pop("solve_seconds")
+    return encoded
+
+
+def _decode(encoded: dict[str, Any]) -> Solution:
+    seconds, promise = encoded.pop("seconds"), encoded.pop("promise")
+    weights = pd.Series(encoded.pop("weights"), dtype=float)
+    promise = promise and Promise(**promise)
+    return Solution(**encoded, weights=weights, promise=promise, solve_seconds=seconds)

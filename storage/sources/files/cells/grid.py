@@ -1,0 +1,83 @@
+"""Cells in rows and columns, before anything is known about what they mean."""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field
+
+import pyarrow as pa
+
+from storage.sources.files.spellings.numbers import Ints
+
+HEAD_ROWS = 100
+TEXT = pa.large_string()
+
+Row = list[str]
+
+
+@dataclass(frozen=True)
+class Columns:
+    cells: dict[int, pa.ChunkedArray]
+    """By position. Text without nulls, or numbers where the file has typed columns."""
+    widths: Ints | None = None
+    """How many cells each row had, where the format lets that vary."""
+    extents: Ints | None = None
+    """The same up to a row's last filled cell. It may be 0 where the last column is empty."""
+
+    def text(self, position: int) -> pa.ChunkedArray:
+        cells = self.cells[position]
+        return cells if cells.type == TEXT else cells.cast(TEXT).fill_null("")
+
+
+@dataclass(frozen=True)
+class Grid:
+    head: list[Row]
+    """The first rows, from which the layout is worked out."""
+    read: Callable[[Sequence[int], int], Columns]
+    """Reads the columns at some positions, from a row within the head to the end."""
+    notes: list[str] = field(default_factory=list)
+    separator: str = ""
+    quoted: bool = False
+    sheet: str = ""
+
+
+def grid_of(rows: list[Row], sheet: str = "") -> Grid:
+    def read(positions: Sequence[int], start: int) -> Columns:
+        return Columns(
+            {at: pa.chunked_array([c]) for at, c in pick(rows[start:], positions).items()}
+        )
+
+    return Grid(rows[:HEAD_ROWS], read, [f"sheet {sheet!r}"] if sheet else [], sheet=sheet)
+
+
+def pick(rows: list[Row], positions: Sequence[int]) -> dict[int, pa.Array]:
+    return {
+        at: pa.array([row[at] if at < len(row) else "" for row in rows], TEXT) for at in positions
+    }
+
+
+def transposed(grid: Grid, start: int) -> Grid:
+    columns = grid.read(range(max(map(len, grid.head[start:]))), start)
+    turned = grid_of([columns.text(position).to_pylist() for position in columns.cells])
+    notes = [*grid.notes, "dates across the top"]
+    return Grid(turned.head, turned.read, notes, grid.separator, grid.quoted, grid.sheet)
+
+
+def end_to_end(columns: Iterable[pa.ChunkedArray]) -> pa.ChunkedArray:
+    return pa.chunked_array([chunk for column in columns for chunk in column.chunks], TEXT)
+
+
+def distinct(cells: pa.ChunkedArray) -> tuple[pa.Array, Ints]:
+    """Each text once, in order of appearance, and which of them each cell holds."""
+    encoded = cells.dictionary_encode().combine_chunks()
+    return encoded.dictionary, encoded.indices.to_numpy()
+
+
+def cell_at(row: Row, position: int) -> str:
+    return row[position] if position < len(row) else ""
+
+
+def extent(row: Row) -> int:
+    """The row's length without its trailing empty cells."""
+    length = len(row)
+    while length and not row[length - 1].strip():
+        length -= 1
+    return length

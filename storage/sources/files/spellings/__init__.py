@@ -1,0 +1,1 @@
+"""What one cell can mean: a heading, a number or a date."""

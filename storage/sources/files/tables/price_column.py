@@ -1,0 +1,64 @@
+"""Picks the price among one symbol's fields: the adjusted close, else the close, else the last."""
+
+from portfolio.errors import InputError
+from storage.sources.files.cells.grid import Row, cell_at
+from storage.sources.files.options import ReadOptions
+from storage.sources.files.refusals import NotPrices, listed, shown
+from storage.sources.files.spellings.headings import BAR_ROLES, PRICE_ROLES, Heading, fold
+from storage.sources.files.spellings.vocabulary import Role
+from storage.sources.files.tables.table import Table
+
+Fields = dict[int, Heading]
+
+_PICK = "Name the one to read with --price-column."
+
+
+def best_column(table: Table, fields: Fields, options: ReadOptions) -> int:
+    wanted = (Role.RETURN, *PRICE_ROLES) if options.returns else PRICE_ROLES
+    if (position := first_with_role(fields, wanted)) is not None:
+        return position
+    numeric = {at: found for at, found in fields.items() if not table.is_text(at)}
+    unknown = [at for at, found in numeric.items() if found.role is None]
+    if len(unknown) == 1 and not any(found.role in BAR_ROLES for found in fields.values()):
+        return unknown[0]
+    raise no_prices(numeric)
+
+
+def no_prices(numeric: Fields) -> InputError:
+    if not numeric:
+        return NotPrices("it has dates but no column of prices.")
+    names = listed([found.text or at + 1 for at, found in numeric.items()])
+    roles = {found.role for found in numeric.values()}
+    if Role.RETURN in roles and not roles & {None, *BAR_ROLES}:
+        return NotPrices(
+            f"it holds returns ({names}), not prices. Pass --returns to compound them."
+        )
+    refusal = InputError if roles & {None, *BAR_ROLES} else NotPrices
+    return refusal(f"no column is known to be the closing price among {names}. {_PICK}")
+
+
+def first_with_role(fields: Fields, roles: tuple[Role, ...]) -> int | None:
+    for role in roles:
+        positions = [at for at, found in fields.items() if found.role is role]
+        if len(positions) > 1:
+            both = " and ".join(f"{at + 1} ({shown(fields[at].text)})" for at in positions[:2])
+            raise InputError(f"columns {both} could each be the price. {_PICK}")
+        if positions:
+            return positions[0]
+    return None
+
+
+def columns_named(row: Row, fields: Fields, name: str) -> list[int]:
+    exact = [at for at in fields if cell_at(row, at).strip() == name.strip()]
+    loose = [at for at, f in fields.items() if fold(name) in map(fold, (f.text, cell_at(row, at)))]
+    return exact or loose or [at for at in fields if str(at + 1) == name.strip()]
+
+
+def named_column(row: Row, fields: Fields, name: str) -> int:
+    matches = columns_named(row, fields, name)
+    if len(matches) > 1:
+        raise InputError(f"several columns are headed {shown(name)}. Give --price-column a number.")
+    if not matches:
+        names = listed([found.text or at + 1 for at, found in fields.items()])
+        raise InputError(f"it has no column {shown(name)}. Give --price-column one of {names}.")
+    return matches[0]
