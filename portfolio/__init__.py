@@ -24,11 +24,6 @@ __all__ = [
     "solve",
 ]
 
-_HOMES = {
-    "Backtest": "backtest.result",
-    "Solution": "optimisation.solution",
-    "efficient_frontier": "api",
-    "run_backtest": "api",
-    "solve": "api",
-}
-__getattr__ = on_first_use(__name__, _HOMES)
+_HOMES = {"Backtest": "backtest.result", "Solution": "optimisation.solution"}
+_FUNCTIONS = ("efficient_frontier", "run_backtest", "solve")
+__getattr__ = on_first_use(__name__, _HOMES | dict.fromkeys(_FUNCTIONS, "api"))

@@ -34,11 +34,12 @@ def demo(
     note("Running the Prefect flows. Starting a temporary server takes 10 to 20 seconds.")
 
     from flows.demo import demo_flow
-    from flows.pipelines.report import write_comparison
+    from flows.pipelines.report import hold_contest
+    from portfolio.report.comparison import write_contest
 
     sweep_id = demo_flow(prepared.db, prepared.prices, prepared.strategy)
     run_ids = show_sweep(prepared.db, sweep_id, as_json)
-    write_comparison(prepared.db, run_ids, prepared.report)
+    write_contest(hold_contest(prepared.db, run_ids), prepared.report)
     store = shlex.quote(str(prepared.db))
     (note if as_json else say)(
         f"Open {prepared.report} for the comparison. Then try:\n"

@@ -33,18 +33,8 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for module in (
-    demo,
-    ingest,
-    backtest,
-    solve,
-    frontier,
-    reproduce,
-    runs,
-    report,
-    rebalance,
-    store,
-):
+_GROUPS = (demo, ingest, backtest, solve, frontier, reproduce, runs, report, rebalance, store)
+for module in _GROUPS:
     app.add_typer(module.commands)
 
 

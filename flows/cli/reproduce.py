@@ -6,7 +6,6 @@ from typing import Annotated
 import typer
 
 from flows.cli import options
-from flows.cli import problem_options as problem
 from flows.cli.output import note, print_json, print_table, progress_bar, say
 
 commands = typer.Typer()
@@ -21,12 +20,12 @@ def reproduce(
             help="mean-variance, deposit-loan and scenarios (the default); sector-loan; solvers.",
         ),
     ] = None,
-    returns: problem.Returns = None,
+    returns: options.Returns = None,
     prices: Annotated[
         list[Path] | None,
         typer.Option(metavar="PATH", help="A price file or folder to use in place of the store."),
     ] = None,
-    benchmark: problem.AnyBenchmark = None,
+    benchmark: options.AnyBenchmark = None,
     assignments: Annotated[
         list[str] | None,
         typer.Option("--set", metavar="KEY=VALUE", help="Such as assets=[10,1000] or runs=10."),

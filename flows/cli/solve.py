@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from flows.cli import options
-from flows.cli import problem_options as problem
 from flows.cli.output import note, print_json, print_table, say
 from portfolio.errors import PortfolioError, unknown_name
 
@@ -25,19 +24,19 @@ def solve(
     strategy: options.StrategyFile = None,
     model: options.Model = None,
     solver: options.Solver = None,
-    moments: problem.Moments = None,
-    returns: problem.Returns = None,
-    benchmark: problem.AnyBenchmark = None,
-    as_of: problem.AsOf = None,
+    moments: options.Moments = None,
+    returns: options.Returns = None,
+    benchmark: options.AnyBenchmark = None,
+    as_of: options.AsOf = None,
     symbols: options.Symbols = None,
-    previous: problem.Previous = None,
+    previous: options.Previous = None,
     assignments: options.Assignments = None,
-    date_order: problem.DateOrder = None,
-    decimal: problem.DecimalMark = None,
-    encoding: problem.Encoding = None,
-    sheet: problem.Sheet = None,
-    percent: problem.Percent = False,
-    fractions: problem.Fractions = False,
+    date_order: options.DateOrder = None,
+    decimal: options.DecimalMark = None,
+    encoding: options.Encoding = None,
+    sheet: options.Sheet = None,
+    percent: options.Percent = False,
+    fractions: options.Fractions = False,
     as_json: options.Json = False,
     db: options.Db = options.DEFAULT_DB,
 ) -> None:

@@ -46,16 +46,8 @@ def deliver_announcement(request: Rebalance, decision: StoredDecision) -> None:
             f"{order.side} {order.quantity} {order.symbol} at {order.price:f}" for order in orders
         ]
         title = f"{decision.strategy}: {len(orders)} orders as of {decision.as_of}."
-        outcome = Outcome(
-            "decided",
-            decision.strategy,
-            decision.as_of,
-            title,
-            decision,
-            plan,
-            delivery.orders_file,
-            tuple(decision.warnings),
-        )
+        outcome = Outcome.of("decided", decision, plan, title)
+        outcome = replace(outcome, orders_file=delivery.orders_file)
         text = "\n".join([title, *decision.warnings, *lines])
         if announce(webhook, {"event": "orders", "text": text, **outcome.as_json()}):
             save_delivery(con, decision, replace(delivery, unannounced=False))

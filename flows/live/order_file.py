@@ -30,16 +30,8 @@ def short_hash(text: str) -> str:
 
 def order_cells(order: Order) -> tuple[object, ...]:
     """In the order of `COLUMNS`. Amounts are rounded for reading; the price is as quoted."""
-    amounts = (to_decimal(order.value, 2), to_decimal(order.fee, 2))
-    return (
-        order.symbol,
-        order.side,
-        order.quantity,
-        order.price,
-        order.currency,
-        order.lot,
-        *amounts,
-    )
+    *quoted, value, fee = (getattr(order, column) for column in COLUMNS)
+    return (*quoted, to_decimal(value, 2), to_decimal(fee, 2))
 
 
 def write_orders(folder: Path, decision: StoredDecision, orders: Sequence[Order]) -> Path:

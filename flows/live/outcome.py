@@ -4,7 +4,7 @@ import datetime as dt
 from dataclasses import asdict, dataclass
 from decimal import Decimal
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, Literal, Self
 
 from portfolio.trading.orders import Order, OrderPlan
 from storage.records.decisions import StoredDecision
@@ -35,6 +35,10 @@ class Outcome:
     record: Record | None = None
     idle_cash: Decimal | None = None
     """The cash of a run that was not due."""
+
+    @classmethod
+    def of(cls, kind: Kind, made: StoredDecision, plan: OrderPlan | None, message: str) -> Self:
+        return cls(kind, made.strategy, made.as_of, message, made, plan, None, (*made.warnings,))
 
     @property
     def orders(self) -> tuple[Order, ...]:

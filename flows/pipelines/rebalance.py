@@ -11,7 +11,7 @@ from flows.live.checks import single_currency
 from flows.live.deciding import differences, make_decision
 from flows.live.delivery import deliver_announcement, deliver_file
 from flows.live.due import why_not_due
-from flows.live.outcome import Outcome
+from flows.live.outcome import Kind, Outcome
 from flows.live.quotes import load_quotes
 from flows.live.rebalance import Rebalance
 from flows.live.record import update_record
@@ -123,15 +123,8 @@ class _Run:
             return
         decision, plan = make_decision(request, snapshot, currency, forced=waiting is not None)
         obstacle = self._why_not_stored(stored)
-        self.outcome = Outcome(
-            "preview" if obstacle else "decided",
-            request.name,
-            snapshot.as_of,
-            obstacle or "",
-            decision,
-            plan,
-            warnings=tuple(decision.warnings),
-        )
+        kind: Kind = "preview" if obstacle else "decided"
+        self.outcome = Outcome.of(kind, decision, plan, obstacle or "")
 
     def _why_not_stored(self, stored: StoredDecision | None) -> str | None:
         request, decisions = self.request, self.snapshot.decisions
@@ -183,16 +176,7 @@ class _Run:
             f"Already decided: this is decision {decision.decision_id} as it was stored. "
             "Do not place its orders twice."
         )
-        return Outcome(
-            "repeated",
-            decision.strategy,
-            decision.as_of,
-            message,
-            decision,
-            plan,
-            None,
-            tuple(warnings),
-        )
+        return replace(Outcome.of("repeated", decision, plan, message), warnings=tuple(warnings))
 
     def deliver_orders(self) -> None:
         """A run that is not due finishes the delivery of the latest decision."""

@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from portfolio.report.comparison import write_contest
 from portfolio.report.contest import Contest, contest_of
 from portfolio.report.live import write_live
 from portfolio.report.run import write_run
@@ -34,7 +33,3 @@ def hold_contest(db: Path, run_ids: Sequence[int]) -> Contest:
         sweep_ids = {record.about["sweep_id"] for record in records} - {None}
         sweeps = [sweep_standing(con, sweep_id) for sweep_id in sweep_ids]
     return contest_of(records, sweeps)
-
-
-def write_comparison(db: Path, run_ids: Sequence[int], path: Path) -> Verdict:
-    return write_contest(hold_contest(db, run_ids), path)

@@ -129,7 +129,7 @@ def bank_rates(panel: Panel, strategy: Strategy) -> tuple[float, float]:
     """What a deposit earns and a loan costs in one observation."""
     clock = strategy.rules.clock(panel.frequency)
     return clock.rate(strategy.rules.deposit_rate or 0.0), clock.rate(
-        strategy.optimiser.bank_rates[1]
+        strategy.optimiser.model.bank_rates()[1]
     )
 
 

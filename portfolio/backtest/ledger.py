@@ -123,16 +123,8 @@ class Ledger:
             *suspect_caveats(self._suspects, rules),
             *data_caveats(panel, rules),
         )
-        return Backtest(
-            self.state,
-            periods,
-            weights,
-            estimates,
-            returns,
-            warnings,
-            self.strategy.config() | resolved,
-            panel.fingerprint,
-        )
+        config, frames = self.strategy.config() | resolved, (periods, weights, estimates, returns)
+        return Backtest(self.state, *frames, warnings, config, panel.fingerprint)
 
 
 def _stack(by_period: dict[int, pd.DataFrame]) -> pd.DataFrame:

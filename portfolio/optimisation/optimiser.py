@@ -90,11 +90,6 @@ class Optimiser:
         """Whether a period is worth a worker process."""
         return self.solver.slow or self.model.slow
 
-    @property
-    def bank_rates(self) -> tuple[float, float]:
-        """The deposit and loan rates as the user gave them, 0 where not given."""
-        return self.model.bank_rates()
-
     def _check_fit(self) -> None:
         for key in self.constraints.given:
             if key not in self.solver.honours:

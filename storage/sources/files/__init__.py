@@ -39,12 +39,6 @@ __all__ = [
     "read_text",
 ]
 
-_MODULES = {
-    "read_holdings": "lists",
-    "read_membership": "lists",
-    "read_sectors": "lists",
-    "read_symbols": "lists",
-    "read_prices": "series.prices",
-    "read_returns": "series.returns",
-}
-__getattr__ = on_first_use(__name__, _MODULES)
+_MODULES = {"read_prices": "series.prices", "read_returns": "series.returns"}
+_LISTS = ("read_holdings", "read_membership", "read_sectors", "read_symbols")
+__getattr__ = on_first_use(__name__, _MODULES | dict.fromkeys(_LISTS, "lists"))

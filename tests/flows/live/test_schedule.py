@@ -38,7 +38,7 @@ def install_wheel(folder):
     subprocess.run([*install, *folder.glob("*.whl")], check=True, capture_output=True)
     (packages,) = folder.glob("venv/lib/*/site-packages")
     (packages / "borrowed.pth").write_text(sysconfig.get_path("purelib"))
-    where = subprocess.check_output([python, "-P", "-c", "import storage; print(storage.__file__)"])
+    where = subprocess.check_output([python, "-I", "-c", "import storage; print(storage.__file__)"])
     assert Path(where.decode().strip()).is_relative_to(packages)
     return python.with_name("portfolio")
 
