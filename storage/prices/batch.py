@@ -6,6 +6,13 @@ from dataclasses import dataclass, field
 import pandas as pd
 
 
+def no_actions() -> pd.DataFrame:
+    text = pd.Index([], dtype=str)
+    return pd.DataFrame(
+        {"symbol": text, "date": pd.DatetimeIndex([]), "kind": text, "value": pd.Index([], float)}
+    )
+
+
 @dataclass(frozen=True)
 class PriceBatch:
     """Prices as a source gave them, before any quality check.
@@ -26,3 +33,13 @@ class PriceBatch:
     """The prices were compounded from returns, so their level means nothing."""
     notes: tuple[str, ...] = ()
     """What was understood (encoding, date order, ...) and what was skipped."""
+    actions: pd.DataFrame = field(default_factory=no_actions)
+    """symbol, date (the ex-date), kind (split or dividend) and value: new shares per old share,
+    or cash per share in the unit of that day's close."""
+    raw_closes: bool = False
+    """The closes are as traded and `actions` has all that adjusts them, even if that is nothing.
+    The store then carries each action back over the prices of other sources."""
+    is_rates: bool = False
+    """adj_close holds yearly rates as fractions, which may be zero or negative."""
+    refused: Mapping[str, str] = field(default_factory=dict)
+    """The series that could not be read, each with the reason."""

@@ -27,6 +27,29 @@ def currencies(con: DuckDBPyConnection, symbols: Sequence[str]) -> dict[str, str
     return {symbol: known[symbol] for symbol in symbols if symbol in known}
 
 
+def final_zeros(con: DuckDBPyConnection, symbols: Sequence[str]) -> dict[str, dt.date]:
+    """The first zero of each symbol whose price fell to zero for good: a total loss.
+
+    That takes two zeros or more after its last price. A single one may be a vendor's blank.
+    """
+    rows = con.execute(
+        """
+        WITH zeros AS (
+            SELECT symbol, date FROM set_aside_prices
+            WHERE reason = 'non_positive' AND (adj_close = 0 OR close = 0)
+              AND symbol IN (SELECT unnest(?::VARCHAR[]))
+        ), ends AS (
+            SELECT symbol, max(date) AS last_date FROM prices SEMI JOIN zeros USING (symbol)
+            GROUP BY symbol
+        )
+        SELECT symbol, min(date) FROM zeros JOIN ends USING (symbol) WHERE date > last_date
+        GROUP BY symbol HAVING count(DISTINCT date) > 1 ORDER BY symbol
+        """,
+        [list(symbols)],
+    ).fetchall()
+    return dict(rows)
+
+
 def load_prices(
     con: DuckDBPyConnection,
     symbols: Sequence[str],
