@@ -14,6 +14,9 @@ from portfolio.settings import Settings
 
 Range = tuple[float, float]
 
+SHORTS = "short positions"
+"""Stands among the keys for any negative bound."""
+
 _ROUNDING = 1e-9
 
 
@@ -63,6 +66,23 @@ class Constraints(Settings):
     def given(self) -> list[str]:
         """The keys that restrict a portfolio. `sectors` alone only labels it."""
         return [key for key, value in self if value not in (None, {}) and key != "sectors"]
+
+    @property
+    def chained(self) -> bool:
+        """Whether they depend on the weights held now."""
+        return self.max_turnover is not None
+
+    @property
+    def uses_covariance(self) -> bool:
+        return False
+
+    @property
+    def needs_benchmark(self) -> bool:
+        return False
+
+    def cautions(self) -> list[str]:
+        """What to tell a user whose constraints are valid but may not do what was meant."""
+        return []
 
     def check_universe(self, symbols: Sequence[str]) -> None:
         """Refuse constraints that no portfolio of these symbols could meet."""
@@ -125,7 +145,7 @@ class Constraints(Settings):
             return None
         # A loan is outside the mix. Idle cash is not: investing it is a purchase.
         mix = previous / max(1.0, previous.sum())
-        kept = np.asarray(mix.reindex(list(symbols), fill_value=0.0), dtype=np.float64)
+        kept = in_order(mix, symbols)
         return TurnoverLimit(kept, self.max_turnover, max(0.0, float(mix.sum() - kept.sum())))
 
     def _sector_conflict(self, symbols: Sequence[str], limits: Limits) -> str | None:
@@ -158,6 +178,17 @@ class Constraints(Settings):
                 "Raise max_assets or the caps."
             )
         return None
+
+
+def in_order(weights: "pd.Series[float]", symbols: Sequence[str]) -> Floats:
+    """The weight of each symbol, zero for one that is not held."""
+    held = dict(zip(weights.index.tolist(), weights.tolist(), strict=True))
+    return np.array([held.get(symbol, 0.0) for symbol in symbols], dtype=np.float64)
+
+
+def all_but(*honoured: str) -> frozenset[str]:
+    """Every constraint except these: what a model that knows only them refuses."""
+    return frozenset({*Constraints.model_fields, SHORTS} - set(honoured))
 
 
 def _budget_conflict(kind: str, least: float, most: float) -> str | None:

@@ -7,12 +7,16 @@ from typing import Any, ClassVar, Literal, Self
 from pydantic import Field
 
 from portfolio.arrays import Floats
+from portfolio.constraints.keys import Constraints
 from portfolio.constraints.limits import Limits
+from portfolio.errors import InputError
 from portfolio.market import Market
 from portfolio.models.answer import Answer, NoPortfolio, Promise
 from portfolio.models.mixes import Mixes
 from portfolio.settings import Settings
 from portfolio.units import Clock
+
+Aim = Literal["ir", "volatility", "tracking_error", "tail", "drawdown", "sharpe", "return", "none"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,6 +27,8 @@ class Problem:
     limits: Limits
     mixes: Mixes = field(default_factory=Mixes)
     """Solves the inner problems that models share."""
+    previous: Floats | None = None
+    """The weights held now, in the order of the market's symbols, where they are known."""
 
 
 class Model(Settings):
@@ -40,6 +46,14 @@ class Model(Settings):
     uses_covariance: ClassVar[bool] = True
     benchmark_use: ClassVar[Literal["none", "optional", "required"]] = "none"
     slow: ClassVar[bool] = False
+    default_covariance: ClassVar[str] = "ledoit-wolf"
+    """The estimator used unless `covariance` is set."""
+    refuses: ClassVar[frozenset[str]] = frozenset()
+    """The constraints that it cannot honour, as `Constraints.given` names them."""
+    aim: ClassVar[Aim] = "none"
+    """What it tries to do well, and so what a verdict judges."""
+    needs_previous: ClassVar[bool] = False
+    """Whether it reads `Problem.previous`, so that periods must be solved in order."""
 
     @abstractmethod
     def formulation(self, problem: Problem) -> Answer:
@@ -65,6 +79,14 @@ class Model(Settings):
 
     def check_universe(self, symbols: list[str]) -> None:
         """Raise `InputError` if parameters given by symbol do not fit."""
+
+    def check_constraints(self, constraints: Constraints) -> None:
+        """Raise `InputError` for a constraint that this model cannot honour."""
+        for key in constraints.given:
+            if key in self.refuses:
+                raise InputError(
+                    f"The {self.name} model cannot honour {key}. Drop that, or change the model."
+                )
 
     def check_attainable(self, problem: Problem) -> None:
         """Raise `NoPortfolio` if the parameters ask for more than any mix gives."""

@@ -13,6 +13,7 @@ from portfolio.models.tail import TailModel
 class Cvar(TailModel):
     name = "cvar"
     summary = "least mean loss in the tail"
+    aim = "tail"
     measure = "conditional value at risk"
 
     def formulation(self, problem: Problem) -> Answer:

@@ -13,6 +13,7 @@ from portfolio.models.convex import Mix, typical_size
 class Lpm(TargetModel):
     name = "lpm"
     summary = "least lower partial moment"
+    aim = "tail"
     measure = "lower partial moment"
     rates = ("target", "threshold")
     uses_covariance = False

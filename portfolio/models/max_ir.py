@@ -21,6 +21,7 @@ _RISKLESS = 1e-6
 class MaxIr(Model):
     name = "max-ir"
     summary = "highest information ratio against the benchmark"
+    aim = "ir"
     maximises = True
     benchmark_use = "optional"
 

@@ -23,6 +23,7 @@ DEFAULT_DEGREES_OF_FREEDOM = 5.0
 class MaxTarget(BankModel):
     name = "max-target"
     summary = "highest return missed with probability alpha, with a loan"
+    aim = "tail"
     measure = "target"
     maximises = True
     rates = ("loan_rate",)

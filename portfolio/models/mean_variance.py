@@ -10,6 +10,7 @@ from portfolio.models.convex import Mix, variance
 class MeanVariance(TargetModel):
     name = "mean-variance"
     summary = "least variance"
+    aim = "volatility"
 
     def formulation(self, problem: Problem) -> Answer:
         market, mix = problem.market, Mix(problem.limits)

@@ -21,6 +21,7 @@ from portfolio.models.normal import probability_below
 class MinShortfall(BankModel):
     name = "min-shortfall"
     summary = "least probability of missing the target, with deposit and loan"
+    aim = "tail"
     measure = "probability of missing the target"
     rates = ("target", "deposit_rate", "loan_rate")
 

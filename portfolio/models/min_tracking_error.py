@@ -12,6 +12,7 @@ from portfolio.models.convex import Mix, variance
 class MinTrackingError(Model):
     name = "min-tracking-error"
     summary = "least volatility of the return over the benchmark"
+    aim = "tracking_error"
     benchmark_use = "required"
 
     def formulation(self, problem: Problem) -> Answer:

@@ -9,6 +9,7 @@ from portfolio.models.max_target import MaxTarget
 from portfolio.models.mean_variance import MeanVariance
 from portfolio.models.min_shortfall import MinShortfall
 from portfolio.models.min_tracking_error import MinTrackingError
+from portfolio.models.min_variance import MinVariance
 from portfolio.models.scenarios import Scenarios
 from portfolio.models.var import Var
 
@@ -23,6 +24,7 @@ _ALL: tuple[type[Model], ...] = (
     Scenarios,
     EqualWeight,
     MinTrackingError,
+    MinVariance,
 )
 
 MODELS = {model.name: model for model in _ALL}

@@ -45,6 +45,7 @@ class Term:
 class Scenarios(Model):
     name = "scenarios"
     summary = "best possibility-weighted return at a confidence level"
+    aim = "tail"
     measure = "weighted target"
     maximises = True
     normal_theory = True

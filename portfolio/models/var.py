@@ -26,6 +26,7 @@ _PROVED = 1e-6
 class Var(TailModel):
     name = "var"
     summary = "least value at risk (a mixed-integer search)"
+    aim = "tail"
     measure = "value at risk"
     slow = True
 

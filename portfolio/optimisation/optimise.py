@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from portfolio.arrays import Floats
+from portfolio.constraints.keys import in_order
 from portfolio.market import Market
 from portfolio.models.answer import Answer, NoPortfolio
 from portfolio.models.base import Problem
@@ -48,7 +49,8 @@ def pose(
     limits = optimiser.constraints.limits(market.symbols, previous)
     if conflict := optimiser.constraints.conflict(market.symbols, limits):
         raise NoPortfolio("infeasible", conflict)
-    return Problem(market, optimiser.model.at(market.clock), limits)
+    held = None if previous is None else in_order(previous, market.symbols)
+    return Problem(market, optimiser.model.at(market.clock), limits, previous=held)
 
 
 def _checked_weights(problem: Problem, answer: Answer) -> Floats:

@@ -14,6 +14,7 @@ from portfolio.models.cvar import Cvar
 from portfolio.models.lpm import Lpm
 from portfolio.models.mean_variance import MeanVariance
 from portfolio.models.min_tracking_error import MinTrackingError
+from portfolio.models.min_variance import MinVariance
 from portfolio.models.var import Var
 from portfolio.solvers.kernels.downside import least_cvar, least_lpm
 from portfolio.solvers.kernels.polytope import Polytope
@@ -28,7 +29,7 @@ def solve_with_kernel(problem: Problem) -> Answer | None:
     market, model = problem.market, problem.model
     mix: Floats | None = None
     match model:
-        case MeanVariance():
+        case MeanVariance() | MinVariance():
             mix = VarianceKernel(market.moments.covariance, _polytope(problem)).least_variance()
         case MinTrackingError():
             mix = VarianceKernel(

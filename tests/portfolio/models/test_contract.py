@@ -68,6 +68,7 @@ def recomputed(model, weights):
     return {
         "max-ir": active.mean() / active.std(),
         "mean-variance": returns.var(),
+        "min-variance": returns.var(),
         "lpm": ((0.001 - returns).clip(0) ** 1.5).mean(),
         "var": losses[3],
         "cvar": (losses[0] + losses[1] + 0.4 * losses[2]) / 2.4,
