@@ -12,8 +12,9 @@ from portfolio.estimation.covariance import (
     ledoit_wolf,
     sample_covariance,
 )
+from portfolio.estimation.expected import MeanSettings
 from portfolio.estimation.mean import ewma_weights, james_stein
-from portfolio.settings import Settings
+from portfolio.estimation.robust import robust_covariance
 
 DEFAULT_HALF_LIFE = 40.0
 
@@ -33,10 +34,10 @@ class Moments:
         return Moments(self.mean[assets], self.covariance.subset(assets))
 
 
-class Estimators(Settings):
-    mean: Literal["sample", "james-stein", "ewma"] = "sample"
-    covariance: Literal["ledoit-wolf", "sample", "ewma"] = "ledoit-wolf"
+class Estimators(MeanSettings):
+    covariance: Literal["auto", "robust", "ledoit-wolf", "sample", "ewma"] = "auto"
     half_life: float | None = Field(None, ge=1, description="of ewma, in observations")
+    forecast: bool | Literal["auto"] = Field("auto", description="whether to forecast the risk")
 
     @model_validator(mode="after")
     def _half_life_needs_ewma(self) -> Self:
@@ -53,7 +54,9 @@ class Estimators(Settings):
         return means
 
     def estimate_covariance(self, returns: Floats) -> Covariance:
-        if self.covariance == "ledoit-wolf":
+        if self.covariance == "robust":
+            return robust_covariance(returns)
+        if self.covariance in ("auto", "ledoit-wolf"):
             return ledoit_wolf(returns)
         if self.covariance == "ewma":
             return ewma_covariance(returns, self._weights(returns))

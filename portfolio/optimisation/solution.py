@@ -1,8 +1,9 @@
 """The result of one optimisation."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
-from typing import Any
+from collections.abc import Callable, Mapping
+from dataclasses import asdict, dataclass, field
+from functools import cached_property
+from typing import Any, Self
 
 import pandas as pd
 
@@ -10,6 +11,19 @@ from portfolio.models.answer import Promise, Status
 
 TRADABLE: frozenset[Status] = frozenset({"optimal", "feasible", "unbounded"})
 """With any other status, a backtest applies its fallback."""
+
+
+@dataclass(frozen=True, eq=False)
+class Forecast:
+    """The risk to expect out of sample. Annualised by the market's clock."""
+
+    volatility: float | None = None
+    tracking_error: float | None = None
+    promise: Promise | None = None
+    note: str | None = None
+    """Why there is no forecast, or how it falls short."""
+    risk_shares: "pd.Series[float]" = field(default_factory=lambda: pd.Series(dtype=float))
+    """Each holding's share of the estimated variance. They sum to 1."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,6 +36,7 @@ class Solution:
     objective: float | None = None
     expected_return: float | None = None
     volatility: float | None = None
+    """In sample, as are `objective`, `expected_return` and `promise`."""
     gap: float | None = None
     """Relative distance from the optimum or its bound, where known and not proved zero."""
     reason: str | None = None
@@ -30,3 +45,55 @@ class Solution:
     figures: Mapping[str, Any] = field(default_factory=dict)
     """The model's and solver's own figures, as JSON values."""
     solve_seconds: float = field(default=0.0, repr=False)
+    correction: str | None = None
+    """How the default estimates were corrected for this window, if they were."""
+    cautions: tuple[str, ...] = ()
+    """Warnings about this window's estimates."""
+    forecast: Forecast | Callable[[], Forecast] | None = field(default=None, repr=False)
+    """A function is called when a forecast is first read, so that unread ones cost nothing."""
+
+    @cached_property
+    def _forecast(self) -> Forecast:
+        return self.forecast() if callable(self.forecast) else self.forecast or Forecast()
+
+    @property
+    def forecast_volatility(self) -> float | None:
+        return self._forecast.volatility
+
+    @property
+    def forecast_tracking_error(self) -> float | None:
+        return self._forecast.tracking_error
+
+    @property
+    def forecast_promise(self) -> Promise | None:
+        """The out-of-sample counterpart of `promise`."""
+        return self._forecast.promise
+
+    @property
+    def forecast_note(self) -> str | None:
+        return self._forecast.note
+
+    @property
+    def risk_shares(self) -> "pd.Series[float]":
+        return self._forecast.risk_shares
+
+    def encoded(self) -> dict[str, Any]:
+        """JSON values that `decoded` takes back."""
+        values = {name: getattr(self, name) for name in self.__dataclass_fields__}
+        return _plain(values, "weights") | {"forecast": _plain(vars(self._forecast), "risk_shares")}
+
+    @classmethod
+    def decoded(cls, values: Mapping[str, Any]) -> Self:
+        forecast = Forecast(**_typed(values["forecast"], "risk_shares"))
+        rest = {"forecast": forecast, "cautions": tuple(values["cautions"])}
+        return cls(**_typed(values, "weights") | rest)
+
+
+def _plain(values: Mapping[str, Any], series: str) -> dict[str, Any]:
+    promise = values["promise"]
+    return {**values, series: values[series].to_dict(), "promise": promise and asdict(promise)}
+
+
+def _typed(values: Mapping[str, Any], series: str) -> dict[str, Any]:
+    promise = values["promise"] and Promise(**values["promise"])
+    return {**values, series: pd.Series(values[series], dtype=float), "promise": promise}
