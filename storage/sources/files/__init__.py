@@ -16,8 +16,10 @@ from storage.sources.files.refusals import NotPrices
 from storage.sources.files.text import read_json, read_text
 
 if TYPE_CHECKING:
-    from storage.sources.files.lists import (
-        read_holdings,
+    from storage.sources.files.lists.dated import read_dated_table
+    from storage.sources.files.lists.positions import Positions, read_holdings, read_positions
+    from storage.sources.files.lists.universe import (
+        read_labels,
         read_membership,
         read_sectors,
         read_symbols,
@@ -27,11 +29,15 @@ if TYPE_CHECKING:
 
 __all__ = [
     "NotPrices",
+    "Positions",
     "ReadOptions",
     "find_price_files",
+    "read_dated_table",
     "read_holdings",
     "read_json",
+    "read_labels",
     "read_membership",
+    "read_positions",
     "read_prices",
     "read_returns",
     "read_sectors",
@@ -39,6 +45,11 @@ __all__ = [
     "read_text",
 ]
 
-_MODULES = {"read_prices": "series.prices", "read_returns": "series.returns"}
-_LISTS = ("read_holdings", "read_membership", "read_sectors", "read_symbols")
-__getattr__ = on_first_use(__name__, _MODULES | dict.fromkeys(_LISTS, "lists"))
+_NAMES = {
+    "lists.dated": ("read_dated_table",),
+    "lists.positions": ("Positions", "read_holdings", "read_positions"),
+    "lists.universe": ("read_labels", "read_membership", "read_sectors", "read_symbols"),
+    "series.prices": ("read_prices",),
+    "series.returns": ("read_returns",),
+}
+__getattr__ = on_first_use(__name__, {n: home for home, names in _NAMES.items() for n in names})

@@ -26,9 +26,11 @@ class ReadOptions:
     returns: bool = False
     """The file holds returns, to be compounded into an index."""
     percent: bool = False
-    """Those returns are in percent."""
+    """Those returns or rates are in percent."""
     fractions: bool = False
-    """Those returns are fractions, however large they look."""
+    """Those returns or rates are fractions, however large they look."""
+    rates: bool = False
+    """The file holds yearly rates of interest."""
 
     def __post_init__(self) -> None:
         if self.date_order not in (None, *DATE_ORDERS):
@@ -37,6 +39,8 @@ class ReadOptions:
             raise InputError(f"--decimal is '.' or ',', not {self.decimal!r}.")
         if self.percent and self.fractions:
             raise InputError("--percent and --fractions contradict each other. Give one.")
+        if self.returns and self.rates:
+            raise InputError("--returns and --rates contradict each other. Give one.")
         for name in ("symbol", "price_column", "sheet", "currency"):
             value = getattr(self, name)
             if value is not None and not value.strip():

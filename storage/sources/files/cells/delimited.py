@@ -27,6 +27,7 @@ from storage.sources.files.spellings.numbers import Ints, is_number
 SEPARATORS = {"\t": "tab", ";": "semicolon", ",": "comma", "|": "bar", " ": "space"}
 BLOCK_BYTES = 8 * limits.MIB
 _TAIL_LINES = 15
+_PROSE = re.compile(r"^\s*$|([^\W\d]+[,.]? ){4}|[。、]")
 
 _Block = tuple[dict[int, pa.Array], Ints, Ints]
 
@@ -125,6 +126,8 @@ def _parse(text: str, separator: str, rows_before: int) -> list[Row]:
 
 
 def _swallowed_rows(row: Row, separator: str) -> bool:
+    if extent(row) == 1 and all(map(_PROSE.search, row[0].strip().split("\n")[:2])):
+        return False  # Small print runs over several lines, commas and all.
     return any(
         (cell.endswith("\n") and cell is row[-1] and separator in cell)
         or cell.partition("\n")[2].count(separator) >= max(len(row) - 1, 1)

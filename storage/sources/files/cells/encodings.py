@@ -9,11 +9,12 @@ import codecs
 import io
 import re
 from dataclasses import dataclass
-from itertools import islice
+from itertools import chain, islice
 
 from portfolio.errors import InputError
 from storage.sources.files.limits import MIB
 from storage.sources.files.refusals import NoTableError, UnsettledError
+from storage.sources.files.spellings.list_words import CASH, COLUMNS
 from storage.sources.files.spellings.vocabulary import MONTHS, WORDS
 
 _MARKS = {
@@ -42,10 +43,19 @@ _ALPHABETS: dict[str, tuple[str, ...] | bytes] = {
 }
 _KNOWN_WORDS = {
     word
-    for word in re.findall(r"\w{2,}", " ".join([*WORDS.values(), *MONTHS]))
+    for word in re.findall(
+        r"\w{2,}", " ".join([*WORDS.values(), *MONTHS, CASH, *chain(*COLUMNS.values())])
+    )
     if not word.isascii()
 }
 _FIX = ("--encoding with the right one, such as cp932 or cp1252", "Save the file as UTF-8")
+
+
+_ENOUGH_HANGUL = 10
+
+
+class KoreanOrChinese(UnsettledError):
+    """The two share their common bytes, so a few words do not tell them apart."""
 
 
 @dataclass(frozen=True)
@@ -117,10 +127,12 @@ def _guess(content: bytes, not_utf8: InputError) -> str:
     as_utf8 = sample.decode(errors="replace")
     broken = as_utf8.count("\ufffd")
     mostly_utf8 = len(re.findall(r"[^\0-\x7f\ufffd]", as_utf8)) >= broken
-    # Korean and Chinese share their common bytes, so a few words do not tell them apart.
-    either = best == "cp949" and scores["gb18030"] == scores[best]
-    if either or (mostly_utf8 and not known_words):
+    if mostly_utf8 and not known_words:
         raise not_utf8
+    # Over a third of common Chinese characters lie beyond the bytes of Hangul.
+    either = best == "cp949" and scores["gb18030"] == scores[best]
+    if either and len(set(re.findall("[가-힣]", sample.decode(best, "ignore")))) < _ENOUGH_HANGUL:
+        raise KoreanOrChinese("its encoding may be Korean (cp949) or Chinese (gb18030)", *_FIX)
     if known_words or plausible >= 0.6:
         return best
     from charset_normalizer import from_bytes

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
+from itertools import repeat
 
 import pyarrow as pa
 
@@ -37,6 +38,8 @@ class Grid:
     separator: str = ""
     quoted: bool = False
     sheet: str = ""
+    typed: bool = False
+    """Its numbers were numbers in the file, so none has a thousands mark."""
 
 
 def grid_of(rows: list[Row], sheet: str = "") -> Grid:
@@ -46,6 +49,17 @@ def grid_of(rows: list[Row], sheet: str = "") -> Grid:
         )
 
     return Grid(rows[:HEAD_ROWS], read, [f"sheet {sheet!r}"] if sheet else [], sheet=sheet)
+
+
+def all_rows(grid: Grid) -> list[Row]:
+    """For small files, whose rows need not all belong to one table."""
+    width = max(map(len, grid.head), default=1) or 1
+    rest = grid.read(range(width), len(grid.head))
+    if rest.widths is not None and rest.widths.max(initial=0) > width:
+        rest = grid.read(range(int(rest.widths.max())), len(grid.head))
+    rows = zip(*(rest.text(at).to_pylist() for at in rest.cells), strict=True)
+    widths = repeat(width) if rest.widths is None else rest.widths.tolist()
+    return grid.head + [list(row[:length]) for row, length in zip(rows, widths, strict=False)]
 
 
 def pick(rows: list[Row], positions: Sequence[int]) -> dict[int, pa.Array]:

@@ -41,7 +41,7 @@ def open_table(path: Path, options: ReadOptions, find: Callable[[Grid], Found]) 
 def warn_of(path: Path, notes: list[str]) -> None:
     """For readers that return no notes: logs what was skipped or inferred."""
     for note in notes:
-        if note.startswith(("skipped", "took")):
+        if note.startswith(("skipped", "took", "summed")):
             logger.warning("%s: %s.", path, note)
 
 

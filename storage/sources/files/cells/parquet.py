@@ -29,7 +29,7 @@ def parquet_grid(content: bytes) -> Grid:
         return Columns({at: column[start - 1 :] for at, column in cells.items()})
 
     head = [table.column_names, *map(list, zip(*first_rows, strict=True))]
-    return Grid(head, read, ["Parquet"])
+    return Grid(head, read, ["Parquet"], typed=True)
 
 
 def _check_size(metadata: pq.FileMetaData) -> None:

@@ -34,6 +34,11 @@ def is_total(label: str) -> bool:
     return fold(label) in _TOTALS
 
 
+def is_east_asian(headings: list[str]) -> bool:
+    """Such files put the year first and use a decimal point."""
+    return re.search("[\u3040-\u9fff\uac00-\ud7af]", "".join(headings[:20])) is not None
+
+
 def is_remark(cell: str) -> bool:
     """A comment, a code fence or a sentence, as in a footer."""
     return re.search(r"^(```|# |#$|//|[*※©])|: |[。：]|(\S+ +){4}", cell) is not None

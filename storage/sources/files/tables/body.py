@@ -18,13 +18,11 @@ from storage.sources.files.cells.grid import TEXT, cell_at, end_to_end, extent
 from storage.sources.files.options import ReadOptions
 from storage.sources.files.refusals import listed, shown
 from storage.sources.files.spellings.decimal_mark import choose_mark
-from storage.sources.files.spellings.headings import is_remark, is_total, tidy
+from storage.sources.files.spellings.headings import is_east_asian, is_remark, is_total, tidy
 from storage.sources.files.spellings.numbers import Flags, Ints, NumberCells, is_number
 from storage.sources.files.tables.dates import read_dates
 from storage.sources.files.tables.layout import Layout
 from storage.sources.files.tables.table import Table
-
-_EAST_ASIAN = re.compile("[\u3040-\u9fff\uac00-\ud7af]")
 
 
 @dataclass(frozen=True)
@@ -53,7 +51,7 @@ class Body:
         self._labels = sorted(set(self._date_of.values()))
         positions = [*self._labels, *self._date_of, *layout.roles.values()]
         self.columns = table.grid.read(sorted(set(positions)), table.start)
-        self._east_asian = _EAST_ASIAN.search("".join(layout.headings[:20])) is not None
+        self._east_asian = is_east_asian(layout.headings)
         self.rows: dict[int, Ints] = {}
         """By date column: the rows that hold data. `days` and `seconds` go with them."""
         self.days: dict[int, Ints] = {}

@@ -46,7 +46,7 @@ def test_a_total_is_told_from_a_ticker_by_its_sum(saved):
         ("symbol,quantity\nA,5%\n", "'5%'"),
         ("symbol,quantity\nA,1,200\n", "row 2 has 3 cells"),
         ("symbol;quantity\nA;1.200\nB;1\n", "without thousands marks"),
-        ("symbol,quantity\nA,1\nA,2\n", "rows 2 and 3"),
+        ("date,symbol,quantity\n2024-01-15,A,1\n2024-02-15,A,2\n", "rows 2 and 3"),
         ("symbol,quantity\n,1\nA,2\n", "row 2 has no symbol"),
         ("symbol,quantity,quantity\nA,1,2\n", "could each be"),
         ("symbol,quantity\nA\x1b[0m,1\n", "control"),

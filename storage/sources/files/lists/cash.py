@@ -1,0 +1,91 @@
+"""Tells an export's cash from its holdings, and reads how much it is and in what currency."""
+
+import re
+from dataclasses import dataclass
+
+from storage.sources.files.cells.grid import Row, cell_at
+from storage.sources.files.lists.columns import currency_in, is_among
+from storage.sources.files.lists.records import Record
+from storage.sources.files.spellings import list_words
+from storage.sources.files.spellings.numbers import is_number, shape_of
+from storage.sources.files.spellings.vocabulary import CURRENCIES, CURRENCY_CODES
+
+_CODES = set(CURRENCY_CODES.split())
+
+
+@dataclass(frozen=True)
+class Money:
+    label: str
+    cell: str
+    """Empty where the row gives no sum."""
+    currency: str | None
+
+
+def is_cash(row: Record) -> bool:
+    """CASH and USD are tickers too, so with a quantity they need more evidence."""
+    label = row["symbol"] or row["name"] or row.said[0]
+    if label.endswith("**"):  # Fidelity's mark for the fund that holds an account's cash.
+        return True
+    worded = _says_cash(label)
+    if not (worded or label in _CODES or is_among(label, list_words.SWEEP_FUNDS)):
+        return not is_number(row["quantity"]) and _says_cash(row["name"])
+    if not row["quantity"] or (worded and not re.fullmatch("[A-Z]{1,5}", label)):
+        return True
+    called_cash = is_among(row["asset class"], list_words.CASH_CLASSES) or _says_cash(row["name"])
+    return called_cash or _digits(row["quantity"]) == _digits(row["value"]) or _is_one(row["price"])
+
+
+def _says_cash(label: str) -> bool:
+    words = [word for word in re.split(r"[\s_:]+", label) if word not in _CODES]
+    return is_among(" ".join(words), list_words.CASH)
+
+
+def _digits(cell: str) -> str:
+    return re.sub(r"\D", "", re.sub(r"[.,]0*$|(?<=[.,]\d)0$", "", cell))
+
+
+def _is_one(price: str) -> bool:
+    return re.fullmatch(r"\D*1([.,]0+)?(e0)?\D*", price) is not None
+
+
+def money_in(row: Record) -> Money:
+    label = row["symbol"] or row["name"] or row.said[0]
+    labelled = _currency_named(label) or _currency_named(row["name"])
+    if labelled and is_number(row["quantity"]):  # Its value may be in the account's currency.
+        return Money(label, row["quantity"], labelled)
+    stated = labelled or CURRENCIES.get(row["currency"], "")
+    for at in _value_columns(row):
+        cell, currency = cell_at(row.cells, at), currency_in(cell_at(row.header.cells, at))
+        if cell in _CODES:  # DEGIRO spreads EUR and the sum over two cells.
+            cell, currency = cell_at(row.cells, at + 1), cell
+        if is_number(cell):
+            return Money(label, cell, _currency_of(cell) or currency or stated or None)
+    numbers = [cell for cell in row.cells if is_number(cell) and shape_of(cell).unit != "%"]
+    # With no column of values, the sum must be the row's only number.
+    cell = row["quantity"] or (numbers[0] if len(numbers) == 1 and not _value_columns(row) else "")
+    return Money(label, cell, _currency_of(cell) or stated or None)
+
+
+def _value_columns(row: Record) -> list[int]:
+    columns = row.header.columns
+    return [columns[name] for name in ("value", "amount") if name in columns]
+
+
+def _currency_named(label: str) -> str:
+    return currency_in(label) or next((w for w in re.split(r"[\s_]+", label) if w in _CODES), "")
+
+
+def _currency_of(cell: str) -> str:
+    return CURRENCIES.get(shape_of(cell).unit, "")
+
+
+def money_outside(rows: list[Row]) -> list[Money]:
+    """Lines such as `Cash balance, 500` above or below the table."""
+    found = []
+    for row in rows:
+        labels = [cell for cell in row if _says_cash(cell)]
+        if labels:
+            code = _currency_named(labels[0]) or next((c for c in row if c in _CODES), "")
+            sums = [cell for cell in row if is_number(cell) and shape_of(cell).unit != "%"]
+            found += [Money(labels[0], c, _currency_of(c) or code or None) for c in sums]
+    return found
