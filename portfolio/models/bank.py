@@ -7,12 +7,15 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from portfolio.arrays import Floats
+from portfolio.constraints.keys import Constraints
+from portfolio.errors import InputError
 from portfolio.market import Market
 from portfolio.models.base import Model
 
 
 class BankModel(Model):
     normal_theory = True
+    refuses = frozenset({"net_exposure"})
 
     loan_rate: float | None = Field(None, gt=-1, description="L: what a loan costs")
     max_loan: float | None = Field(None, ge=0, description="m: largest loan, in units of wealth")
@@ -26,6 +29,14 @@ class BankModel(Model):
 
     def _check_rates(self) -> None:
         """Raise `ValueError` if the rates contradict each other."""
+
+    def check_constraints(self, constraints: Constraints) -> None:
+        super().check_constraints(constraints)
+        if self.loan_limit and constraints.uses_covariance:
+            raise InputError(
+                f"The {self.name} model cannot honour max_volatility or max_tracking_error with a "
+                "loan, which would multiply the risk. Drop the limit or the loan."
+            )
 
     def cautions(self) -> list[str]:
         if self.max_loan and self.loan_rate is None:

@@ -1,5 +1,6 @@
 """What every model provides, and the problem that a solver is stated."""
 
+import math
 from abc import abstractmethod
 from dataclasses import dataclass, field
 from typing import Any, ClassVar, Literal, Self
@@ -30,6 +31,13 @@ class Problem:
     previous: Floats | None = None
     """The weights held now, in the order of the market's symbols, where they are known."""
 
+    def loss(self, weights: Floats) -> float:
+        """What a solver minimises, with the cost of trading."""
+        cost, charge = self.limits.cost, 0.0
+        if cost and (invested := float(weights.sum()) if self.limits.total == 1 else 1.0):
+            charge = invested * cost.of(weights / invested)
+        return self.model.loss(self.market, weights, charge)
+
 
 class Model(Settings):
     """A model's fields are its parameters. Its methods expect rates converted by `at`."""
@@ -54,6 +62,11 @@ class Model(Settings):
     """What it tries to do well, and so what a verdict judges."""
     needs_previous: ClassVar[bool] = False
     """Whether it reads `Problem.previous`, so that periods must be solved in order."""
+    prices_turnover: ClassVar[bool] = False
+    """Whether its formulation charges `turnover_penalty`. If not, the solver searches for the
+    turnover that is worth its cost, which takes some twenty solves."""
+    checks_itself: ClassVar[bool] = False
+    """Whether its weights are shares of wealth that it has itself held to the constraints."""
 
     @abstractmethod
     def formulation(self, problem: Problem) -> Answer:
@@ -62,6 +75,16 @@ class Model(Settings):
     @abstractmethod
     def objective(self, market: Market, weights: Floats) -> float | None:
         """The objective recomputed from the weights. None if it is not finite."""
+
+    @property
+    def uses_means(self) -> bool:
+        """Whether, with these parameters, the weights depend on the expected returns."""
+        return True
+
+    def loss(self, market: Market, weights: Floats, cost: float) -> float:
+        """The objective after a cost of trading, signed so that less is better."""
+        value = self.objective(market, weights)
+        return -math.inf if value is None else cost + (-value if self.maximises else value)
 
     def horizon(self, clock: Clock) -> int:
         """The number of observations that the model's figures are for."""
@@ -109,9 +132,7 @@ class Model(Settings):
             moments = market.moments
             return float(moments.mean @ weights), moments.covariance.variance(weights) ** 0.5
         returns = market.history @ weights
-        plain = market.estimators.mean == "sample"
-        mean = returns.mean() if plain else asset_means(market) @ weights
-        return float(mean), float(returns.std(ddof=1))
+        return float(market.means @ weights), float(returns.std(ddof=1))
 
     def promise(self, market: Market, weights: Floats) -> Promise | None:
         return None
@@ -128,10 +149,14 @@ class TargetModel(Model):
 
     target: float | None = Field(None, description="least expected return")
 
+    @property
+    def uses_means(self) -> bool:
+        return self.target is not None
+
     def check_attainable(self, problem: Problem) -> None:
         if self.target is None:
             return
-        means, clock = asset_means(problem.market), problem.market.clock
+        means, clock = problem.market.means, problem.market.clock
         highest = float(means @ problem.mixes.highest_mean(means, problem.limits))
         if self.target > highest + 1e-12 * abs(highest):
             raise NoPortfolio(
@@ -145,11 +170,6 @@ class TargetModel(Model):
         """The CVXPY constraint μ'x >= target, if there is a target."""
         if self.target is None:
             return []
-        means = asset_means(market)
+        means = market.means
         unit = abs(means).max() or 1.0
         return [(means / unit) @ mix >= self.target / unit]
-
-
-def asset_means(market: Market) -> Floats:
-    """Per observation, without estimating a covariance."""
-    return market.stated.mean if market.stated else market.estimators.estimate_mean(market.history)

@@ -1,10 +1,8 @@
 """Least conditional value at risk: min a + Σ max(-r_t'x - a, 0) / ((1 - β)T), after Hibiki."""
 
-from typing import Any
-
 from portfolio.arrays import Floats
 from portfolio.market import Market
-from portfolio.models.answer import Answer, Promise
+from portfolio.models.answer import Answer
 from portfolio.models.base import Problem
 from portfolio.models.convex import Mix, typical_size
 from portfolio.models.tail import TailModel
@@ -15,24 +13,18 @@ class Cvar(TailModel):
     summary = "least mean loss in the tail"
     aim = "tail"
     measure = "conditional value at risk"
+    prices_turnover = True
 
     def formulation(self, problem: Problem) -> Answer:
         import cvxpy as cp
 
         market, mix = problem.market, Mix(problem.limits)
-        returns = market.history / typical_size(market.history)
+        unit = typical_size(market.history)
+        returns = market.history / unit
         level, excess = cp.Variable(), cp.Variable(len(returns), nonneg=True)
         covers = excess >= -returns @ mix.x - level
         risk = level + cp.sum(excess) / ((1 - self.confidence) * len(returns))
-        return Answer(mix.minimise(risk, covers, *self.target_rows(market, mix.x)))
+        return Answer(mix.minimise(risk, covers, *self.target_rows(market, mix.x), unit=unit))
 
     def objective(self, market: Market, weights: Floats) -> float:
         return self.conditional_value_at_risk(market.history @ weights)
-
-    def promise(self, market: Market, weights: Floats) -> Promise:
-        returns = market.history @ weights
-        tail_loss = self.conditional_value_at_risk(returns)
-        return Promise(-self.value_at_risk(returns), 1 - self.confidence, 1, tail_loss)
-
-    def figures(self, market: Market, weights: Floats) -> dict[str, Any]:
-        return {"value_at_risk": self.value_at_risk(market.history @ weights)}

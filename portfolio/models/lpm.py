@@ -17,6 +17,7 @@ class Lpm(TargetModel):
     measure = "lower partial moment"
     rates = ("target", "threshold")
     uses_covariance = False
+    prices_turnover = True
 
     order: float = Field(2, ge=1, description="power of each shortfall")
     threshold: float = Field(0, description="return below which a shortfall counts")
@@ -28,9 +29,12 @@ class Lpm(TargetModel):
         unit = typical_size(market.history)
         shortfall = cp.Variable(len(market.history), nonneg=True)
         covers = shortfall >= self.threshold / unit - (market.history / unit) @ mix.x
+        rows, exact = [covers, *self.target_rows(market, mix.x)], self.order in (1, 2)
+        if problem.limits.cost:
+            moment = cp.mean(cp.power(shortfall, self.order, approx=exact))
+            return Answer(mix.minimise(moment, *rows, unit=unit**self.order))
         # The norm has the moment's minimiser, and stays near 1 at any order.
-        risk = cp.pnorm(shortfall, self.order, approx=self.order in (1, 2))
-        return Answer(mix.minimise(risk, covers, *self.target_rows(market, mix.x)))
+        return Answer(mix.minimise(cp.pnorm(shortfall, self.order, approx=exact), *rows))
 
     def objective(self, market: Market, weights: Floats) -> float:
         shortfall = np.maximum(self.threshold - market.history @ weights, 0)

@@ -12,10 +12,7 @@ from portfolio.constraints.limits import Limits
 from portfolio.market import Market
 from portfolio.models.answer import Answer
 from portfolio.models.base import Model, Problem
-from portfolio.models.mixes import ratio
-
-# A solver's zero variance is this small beside the mean. No real ratio comes near its inverse.
-_RISKLESS = 1e-6
+from portfolio.models.mixes import finite_ratio, ratio
 
 
 class MaxIr(Model):
@@ -24,14 +21,18 @@ class MaxIr(Model):
     aim = "ir"
     maximises = True
     benchmark_use = "optional"
+    refuses = frozenset({"net_exposure"})
+    prices_turnover = True
 
     def formulation(self, problem: Problem) -> Answer:
         answer = problem.mixes.best_ratio(problem.market.active_moments, problem.limits)
         return replace(answer, reason=_reason(answer, problem.limits))
 
     def objective(self, market: Market, weights: Floats) -> float | None:
-        value = ratio(market.active_moments, weights)
-        return value if abs(value) < 1 / _RISKLESS else None
+        return finite_ratio(market.active_moments, weights)
+
+    def loss(self, market: Market, weights: Floats, cost: float) -> float:
+        return -ratio(market.active_moments, weights, cost)
 
     def figures(self, market: Market, weights: Floats) -> dict[str, Any]:
         active = market.active_moments
@@ -51,4 +52,5 @@ def _reason(answer: Answer, limits: Limits) -> str | None:
         return answer.reason
     if limits.free:
         return "No asset beats the benchmark, so the best ratio is a single asset's."
-    return "No allowed mix beats the benchmark. This is the best that a local search found."
+    net = " after the cost of trading" if limits.cost else ""
+    return f"No allowed mix beats the benchmark{net}. This is the best that a local search found."

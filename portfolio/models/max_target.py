@@ -27,6 +27,7 @@ class MaxTarget(BankModel):
     measure = "target"
     maximises = True
     rates = ("loan_rate",)
+    prices_turnover = True
 
     alpha: float = Field(0.05, description="α: probability of missing the target, in (0, 0.5]")
     distribution: Literal["normal", "student-t", "distribution-free"] = Field(
@@ -62,8 +63,8 @@ class MaxTarget(BankModel):
         if self.multiple > 0:
             mix = problem.mixes.best_quantile(moments, self.multiple, problem.limits)
         else:
-            mix = problem.mixes.highest_mean(moments.mean, problem.limits)
-        if self.loan_rate is not None and self.loan_rate < self.objective(problem.market, mix):
+            mix = problem.mixes.highest_net_mean(moments.mean, problem.limits)
+        if self.loan_rate is not None and self.loan_rate < -problem.loss(mix):
             return Answer((1 + self.loan_limit) * mix)
         return Answer(mix)
 

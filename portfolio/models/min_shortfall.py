@@ -7,6 +7,7 @@ So the best s is the one with the lowest c, and the best mix has the highest rat
 
 from typing import Any
 
+import numpy as np
 from pydantic import Field
 
 from portfolio.arrays import Floats
@@ -15,6 +16,7 @@ from portfolio.market import Market
 from portfolio.models.answer import Answer, Promise
 from portfolio.models.bank import BankModel
 from portfolio.models.base import Problem
+from portfolio.models.mixes import idle_assets
 from portfolio.models.normal import probability_below
 
 
@@ -24,6 +26,7 @@ class MinShortfall(BankModel):
     aim = "tail"
     measure = "probability of missing the target"
     rates = ("target", "deposit_rate", "loan_rate")
+    prices_turnover = True
 
     target: float = Field(0, description="γ: the return to reach")
     deposit_rate: float | None = Field(None, gt=-1, description="D: what a deposit earns")
@@ -39,7 +42,13 @@ class MinShortfall(BankModel):
     def formulation(self, problem: Problem) -> Answer:
         moments = problem.market.moments.over(self.horizon(problem.market.clock))
         if self.deposit_rate is not None and self.target <= self.deposit_rate:
-            return Answer(0 * problem.limits.upper)
+            return Answer(np.zeros(len(moments.mean)))
+        # Cash that earns just the target never misses it, though it has no ratio.
+        cash = idle_assets(Moments(moments.mean - self.target, moments.covariance))
+        if cash.any() and not problem.limits.cost:
+            safest = problem.mixes.highest_mean(cash.astype(float), problem.limits)
+            if self.objective(problem.market, safest) == 0:
+                return Answer(safest)
         invested, hurdle = 1.0, self.target
         if self.loan_rate is not None and self.target > self.loan_rate:
             invested += self.loan_limit
@@ -70,6 +79,9 @@ class MinShortfall(BankModel):
 
     def objective(self, market: Market, weights: Floats) -> float:
         return probability_below(self.target, *self.mean_and_volatility(market, weights))
+
+    def loss(self, market: Market, weights: Floats, cost: float) -> float:
+        return probability_below(self.target + cost, *self.mean_and_volatility(market, weights))
 
     def bank_rates(self) -> tuple[float, float]:
         return self.deposit_rate or 0.0, self.loan_rate or 0.0

@@ -4,7 +4,7 @@ from portfolio.arrays import Floats
 from portfolio.market import Market
 from portfolio.models.answer import Answer
 from portfolio.models.base import Model, Problem
-from portfolio.models.convex import Mix, variance
+from portfolio.models.convex import Mix, variance, variance_unit
 
 
 class MinVariance(Model):
@@ -12,10 +12,15 @@ class MinVariance(Model):
     summary = "least variance"
     aim = "volatility"
     default_covariance = "robust"
+    prices_turnover = True
+
+    @property
+    def uses_means(self) -> bool:
+        return False
 
     def formulation(self, problem: Problem) -> Answer:
-        mix = Mix(problem.limits)
-        return Answer(mix.minimise(variance(problem.market.moments.covariance, mix.x)))
+        mix, covariance = Mix(problem.limits), problem.market.covariance
+        return Answer(mix.minimise(variance(covariance, mix.x), unit=variance_unit(covariance)))
 
     def objective(self, market: Market, weights: Floats) -> float:
-        return market.moments.covariance.variance(weights)
+        return market.covariance.variance(weights)

@@ -59,7 +59,7 @@ def _estimate_regimes(market: Market) -> list[Regime]:
             f"The scenarios model needs scenarios, or at least {_LEAST_BLOCKS} returns to make "
             "them from. Set scenarios=FILE.json."
         )
-    returns = market.returns
+    returns = market.history
     guide = returns.mean(axis=1) if market.benchmark is None else market.benchmark
     blocks = np.array_split(np.arange(len(returns)), max(len(returns) // _BLOCK, _LEAST_BLOCKS))
     order = np.argsort([np.log1p(guide[block]).mean() for block in blocks], kind="stable")
@@ -69,8 +69,8 @@ def _estimate_regimes(market: Market) -> list[Regime]:
         for third in np.split(order, [tail, len(blocks) - tail])
     ]
     largest = max(map(len, groups))
-    estimate, hold = market.estimators.estimate, market.clock.hold
+    hold = market.clock.hold
     return [
-        Regime(name, len(rows) / largest, estimate(returns[rows]).over(hold))
+        Regime(name, len(rows) / largest, market.during(rows).moments.over(hold))
         for name, rows in zip(_NAMES, groups, strict=True)
     ]

@@ -1,10 +1,15 @@
 """Every model. A new one needs its file and a line here."""
 
 from portfolio.models.base import Model
+from portfolio.models.cdar import Cdar
 from portfolio.models.cvar import Cvar
 from portfolio.models.equal_weight import EqualWeight
+from portfolio.models.evar import Evar
 from portfolio.models.lpm import Lpm
+from portfolio.models.mad import Mad
 from portfolio.models.max_ir import MaxIr
+from portfolio.models.max_return import MaxReturn
+from portfolio.models.max_sharpe import MaxSharpe
 from portfolio.models.max_target import MaxTarget
 from portfolio.models.mean_variance import MeanVariance
 from portfolio.models.min_shortfall import MinShortfall
@@ -25,6 +30,11 @@ _ALL: tuple[type[Model], ...] = (
     EqualWeight,
     MinTrackingError,
     MinVariance,
+    MaxSharpe,
+    MaxReturn,
+    Mad,
+    Cdar,
+    Evar,
 )
 
 MODELS = {model.name: model for model in _ALL}

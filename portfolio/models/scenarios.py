@@ -49,6 +49,8 @@ class Scenarios(Model):
     measure = "weighted target"
     maximises = True
     normal_theory = True
+    refuses = frozenset({"net_exposure"})
+    prices_turnover = True
 
     scenarios: list[Scenario] | None = Field(
         None, min_length=1, description="a JSON file; made from the window if not given"
@@ -116,7 +118,7 @@ class Scenarios(Model):
             if term.multiple > 0:
                 volatility = cp.norm2(exposures(term.moments.covariance, mix.x, unit))
                 value -= term.weight * term.multiple * volatility
-        return Answer(self.budget * mix.minimise(-value))
+        return Answer(self.budget * mix.minimise(-value, unit=unit))
 
     def objective(self, market: Market, weights: Floats) -> float:
         return sum(term.weight * term.target(weights) for term in self.terms(market))

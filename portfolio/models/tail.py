@@ -1,11 +1,14 @@
-"""What the two tail-risk models share: a confidence level, and the risks of a series of returns."""
+"""What the tail-risk models share: a confidence level, and the risks of a series of returns."""
 
 import math
+from typing import Any
 
 import numpy as np
 from pydantic import Field
 
 from portfolio.arrays import Floats
+from portfolio.market import Market
+from portfolio.models.answer import Promise
 from portfolio.models.base import TargetModel
 
 
@@ -25,3 +28,11 @@ class TailModel(TargetModel):
     def conditional_value_at_risk(self, returns: Floats) -> float:
         level = self.value_at_risk(returns)
         return level + float(np.maximum(-returns - level, 0).mean()) / (1 - self.confidence)
+
+    def promise(self, market: Market, weights: Floats) -> Promise:
+        returns = market.history @ weights
+        tail_loss = self.conditional_value_at_risk(returns)
+        return Promise(-self.value_at_risk(returns), 1 - self.confidence, 1, tail_loss)
+
+    def figures(self, market: Market, weights: Floats) -> dict[str, Any]:
+        return {"value_at_risk": self.value_at_risk(market.history @ weights)}

@@ -12,6 +12,7 @@ import numpy as np
 from pydantic import Field
 
 from portfolio.arrays import Floats
+from portfolio.constraints.limits import Limits
 from portfolio.market import Market
 from portfolio.models.answer import Answer, Promise, relative_gap
 from portfolio.models.base import Problem
@@ -29,6 +30,8 @@ class Var(TailModel):
     aim = "tail"
     measure = "value at risk"
     slow = True
+    # HiGHS searches among linear rows only, and the search is for the value at risk alone.
+    refuses = frozenset({"max_volatility", "max_tracking_error", "turnover_penalty"})
 
     time_limit: float = Field(30, gt=0, description="seconds for one solve")
 
@@ -55,9 +58,8 @@ class Var(TailModel):
         market, mix = problem.market, Mix(problem.limits)
         unit = typical_size(market.history)
         returns = market.history / unit
-        # No mix does better than holding each observation's best asset, or worse than its worst.
-        least = self.value_at_risk(returns.max(axis=1))
-        big = np.maximum(-returns.min(axis=1) - least, 0)
+        least = self.value_at_risk(_best_returns(returns, problem.limits))
+        big = np.maximum(_best_returns(-returns, problem.limits) - least, 0)
         level, breach = cp.Variable(), cp.Variable(len(returns), boolean=True)
         rows = [
             returns @ mix.x + level + cp.multiply(big, breach) >= 0,
@@ -88,3 +90,12 @@ class Var(TailModel):
 
     def figures(self, market: Market, weights: Floats) -> dict[str, Any]:
         return {"allowed_breaches": self.allowed_breaches(len(market.history))}
+
+
+def _best_returns(returns: Floats, limits: Limits) -> Floats:
+    """The most that any mix within the bounds earns on each observation: fill the best first."""
+    order = np.argsort(-returns, axis=1)
+    widths = (limits.upper - limits.lower)[order]
+    filled = (limits.total - limits.lower.sum() - (widths.cumsum(axis=1) - widths)).clip(0, widths)
+    best: Floats = returns @ limits.lower + (np.take_along_axis(returns, order, 1) * filled).sum(1)
+    return best

@@ -16,14 +16,18 @@ from portfolio.errors import InputError
 from portfolio.market import Market
 from portfolio.models.answer import NoPortfolio
 from portfolio.models.bank import BankModel
-from portfolio.models.base import Model, TargetModel, asset_means
+from portfolio.models.base import Model, TargetModel
+from portfolio.models.max_return import MaxReturn
+from portfolio.models.max_sharpe import MaxSharpe
 from portfolio.models.max_target import MaxTarget
 from portfolio.models.mean_variance import MeanVariance
 from portfolio.models.min_shortfall import MinShortfall
+from portfolio.models.min_variance import MinVariance
 from portfolio.models.registry import MODELS
 from portfolio.models.scenarios import Scenarios
 from portfolio.optimisation.case import Case
 from portfolio.optimisation.optimise import pose
+from portfolio.optimisation.outlook import informed
 from portfolio.solvers.exact import Exact, TunedMixes
 
 Grid = Mapping[str, list[Any]]
@@ -69,8 +73,14 @@ def trace_frontier(
     progress: Callable[[int, int], None] = lambda done, total: None,
 ) -> Frontier:
     case.require_previous()
+    case = replace(case, market=informed(case.market, case.optimiser))
     relative = case.optimiser.model.benchmark_use != "none"
     case = _against_benchmark(case) if relative else case
+    if isinstance(case.optimiser.model, MinVariance | MaxSharpe | MaxReturn):
+        # Each is one point of Markowitz's frontier, whatever its own parameters.
+        for key in grid:
+            raise InputError(f"This frontier does not depend on {key}. Drop the list.")
+        case = replace(case, optimiser=replace(case.optimiser, model=MeanVariance()))
     axis = _axis(case.optimiser.model)
     if points is not None and (points < 2 or axis.parameter in grid):
         raise InputError(f"Give either 2 or more points, or a list for {axis.parameter}.")
@@ -101,13 +111,17 @@ def _against_benchmark(case: Case) -> Case:
     """Their frontier is the mean-variance one of the returns less the benchmark's."""
     if not isinstance(case.optimiser.solver, Exact):
         raise InputError(f"The {case.optimiser.solver.name} solver traces no frontier. Use exact.")
-    market = case.market
-    active = Market(market.symbols, stated=market.active_moments, clock=market.clock)
+    if case.optimiser.constraints.max_volatility:
+        raise InputError("A frontier against the benchmark cannot honour max_volatility. Drop it.")
+    market, moments = case.market, case.market.active_moments
+    active = Market(market.symbols, stated=moments, stated_active=moments, clock=market.clock)
     return replace(case, market=active, optimiser=replace(case.optimiser, model=MeanVariance()))
 
 
 def _axis(model: Model) -> _Axis:
     match model:
+        case MeanVariance(risk_aversion=float()):
+            return _Axis("risk_aversion", _no_span, "volatility", "expected_return")
         case MeanVariance():
             return _Axis("target", _return_span, "volatility", "expected_return")
         case TargetModel():
@@ -123,7 +137,10 @@ def _axis(model: Model) -> _Axis:
 
 def _with(case: Case, changes: Mapping[str, Any]) -> Case:
     model = case.optimiser.model
-    changed = type(model).parse({**model.model_dump(), **changes})
+    # A day's rates come from series and may be in any order, so only changed ones are checked.
+    unchecked = {} if "deposit_rate" in changes else model.model_dump(include={"deposit_rate"})
+    values = {**model.model_dump(exclude=set(unchecked)), **changes}
+    changed = type(model).parse(values).model_copy(update=unchecked)
     return replace(case, optimiser=replace(case.optimiser, model=changed))
 
 
@@ -155,7 +172,7 @@ def _even_values(axis: _Axis, case: Case, points: int) -> list[float]:
 
 def _highest_return(case: Case) -> float:
     limits = pose(case.market, case.optimiser, case.previous).limits
-    means = asset_means(case.market)
+    means = case.market.means
     return case.market.clock.per_year(float(means @ TunedMixes().highest_mean(means, limits)))
 
 
@@ -167,6 +184,10 @@ def _return_span(case: Case) -> tuple[float, float]:
     return case.market.clock.per_year(safest.expected_return), _highest_return(case)
 
 
+def _no_span(case: Case) -> tuple[float, float]:
+    raise InputError("A frontier varies risk_aversion. Unset it, or give risk_aversion=[A,B,C].")
+
+
 def _shortfall_span(case: Case) -> tuple[float, float]:
     """The same with a bank and without, so that the curves compare point by point."""
     highest = _highest_return(case)
@@ -175,7 +196,7 @@ def _shortfall_span(case: Case) -> tuple[float, float]:
 
 def _point(case: Case, parameter: str, value: Any) -> dict[str, Any]:
     solution = _with(case, {parameter: value}).solve()
-    held = solution.weights[solution.weights > 0]
+    held = solution.weights[solution.weights != 0]
     return {
         parameter: value,
         "status": solution.status,

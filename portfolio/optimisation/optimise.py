@@ -1,12 +1,15 @@
 """One optimisation: from a market and an optimiser to a checked, labelled solution."""
 
+import math
 from functools import lru_cache, partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from portfolio.arrays import Floats
-from portfolio.constraints.keys import in_order
+from portfolio.constraints.keys import Constraints, in_order
+from portfolio.constraints.limits import RiskCap
 from portfolio.market import Market
 from portfolio.models.answer import Answer, NoPortfolio
 from portfolio.models.base import Problem
@@ -25,11 +28,14 @@ def optimise(
 ) -> Solution:
     """Solve on a screened market. A window's bad luck gives a status, never an exception.
 
-    `previous` holds the last weights by symbol, for `max_turnover`.
+    `previous` holds the last weights by symbol, for `max_turnover` and `turnover_penalty`.
     """
     try:
         problem = pose(market, optimiser, previous)
         solve = partial(optimiser.solver.solve, seed=optimiser.seed if seed is None else seed)
+        if optimiser.model.checks_itself:
+            answer = solve(problem)
+            return _describe(problem, answer, answer.weights)
         most = optimiser.constraints.max_assets
         answer = solve_with_few_assets(problem, solve, most) if most else solve(problem)
         return _describe(problem, answer, _checked_weights(problem, answer))
@@ -46,11 +52,23 @@ def pose(
     if not market.symbols:
         advice = ", or set normality=report" if optimiser.screen.normality == "filter" else ""
         raise NoPortfolio("too_few_assets", f"No asset is eligible. Widen the universe{advice}.")
-    limits = optimiser.constraints.limits(market.symbols, previous)
-    if conflict := optimiser.constraints.conflict(market.symbols, limits):
+    constraints, clock = optimiser.constraints, market.clock
+    trades = optimiser.model.horizon(clock) / clock.hold
+    limits = constraints.limits(market.symbols, previous, _risk_caps(market, constraints), trades)
+    conflict = not optimiser.model.checks_itself and constraints.conflict(market.symbols, limits)
+    if conflict:
         raise NoPortfolio("infeasible", conflict)
     held = None if previous is None else in_order(previous, market.symbols)
-    return Problem(market, optimiser.model.at(market.clock), limits, previous=held)
+    return Problem(market, optimiser.model.at(clock), limits, previous=held)
+
+
+def _risk_caps(market: Market, constraints: Constraints) -> tuple[RiskCap, ...]:
+    caps, year = [], math.sqrt(market.clock.periods_per_year)
+    if most := constraints.max_volatility:
+        caps.append(RiskCap("volatility", market.covariance, most / year, year))
+    if most := constraints.max_tracking_error:
+        caps.append(RiskCap("tracking_error", market.active_moments.covariance, most / year, year))
+    return tuple(caps)
 
 
 def _checked_weights(problem: Problem, answer: Answer) -> Floats:
@@ -59,7 +77,10 @@ def _checked_weights(problem: Problem, answer: Answer) -> Floats:
     invested = float(answer.weights.sum())
     if least == 0 and not answer.weights.any():
         return answer.weights
-    if invested > 0 and least - _FEASIBILITY <= invested <= most + _FEASIBILITY:
+    if problem.limits.total != 1:
+        if problem.limits.violation(answer.weights) <= _FEASIBILITY:
+            return problem.limits.tidied(answer.weights)
+    elif invested > 0 and least - _FEASIBILITY <= invested <= most + _FEASIBILITY:
         mix = answer.weights / invested
         if problem.limits.violation(mix) <= _FEASIBILITY:
             return problem.limits.tidied(mix) * _snapped(invested, least, most)
@@ -85,8 +106,29 @@ def _describe(problem: Problem, answer: Answer, weights: Floats) -> Solution:
         gap=answer.gap,
         reason=answer.reason,
         promise=model.promise(market, weights),
-        figures={**model.figures(market, weights), **answer.figures},
+        figures={
+            **model.figures(market, weights),
+            **_exposures(problem, weights),
+            **answer.figures,
+        },
     )
+
+
+def _exposures(problem: Problem, weights: Floats) -> dict[str, Any]:
+    """Where the portfolio stands against the limits that were set."""
+    limits, figures = problem.limits, dict[str, Any]()
+    if limits.shorts:
+        figures["gross_exposure"] = float(np.abs(weights).sum())
+    if limits.groups:
+        shares = (limits.groups.members @ weights).tolist()
+        figures["group_weights"] = dict(zip(limits.groups.names, shares, strict=True))
+    for cap in limits.risk_caps:
+        figures[f"estimated_{cap.name}"] = cap.risk(weights) * cap.annualising
+        if cap.name == "tracking_error":
+            figures["excess_return"] = float(problem.market.active_moments.mean @ weights)
+    if limits.total == 0 and not weights.any():
+        figures["note"] = "The best neutral portfolio is empty. Set a target or risk_aversion."
+    return figures
 
 
 @lru_cache(maxsize=4)

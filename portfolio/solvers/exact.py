@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from portfolio.arrays import Floats
-from portfolio.constraints.keys import Constraints
+from portfolio.constraints.keys import all_but
 from portfolio.constraints.limits import Limits
 from portfolio.estimation.moments import Moments
 from portfolio.models.answer import Answer
@@ -11,11 +11,12 @@ from portfolio.models.base import Problem
 from portfolio.models.mixes import Mixes
 from portfolio.solvers import kernels
 from portfolio.solvers.base import Solver
+from portfolio.solvers.turnover_search import solve_with_cost
 
 
 class TunedMixes(Mixes):
     def highest_mean(self, means: Floats, limits: Limits) -> Floats:
-        mix = kernels.highest_mean(means, limits)
+        mix = kernels.highest_mean(means, replace(limits, cost=None) if limits.cost else limits)
         return super().highest_mean(means, limits) if mix is None else mix
 
     def best_quantile(self, moments: Moments, multiple: float, limits: Limits) -> Floats:
@@ -28,9 +29,12 @@ class TunedMixes(Mixes):
 
 
 def solve_exactly(problem: Problem) -> Answer:
+    model = problem.model
+    if problem.limits.cost and not (model.prices_turnover or model.checks_itself):
+        return solve_with_cost(problem, solve_exactly)
     tuned = replace(problem, mixes=TunedMixes())
-    problem.model.check_attainable(tuned)
-    return kernels.solve_with_kernel(tuned) or problem.model.formulation(tuned)
+    model.check_attainable(tuned)
+    return kernels.solve_with_kernel(tuned) or model.formulation(tuned)
 
 
 def solve_without_kernels(problem: Problem) -> Answer:
@@ -43,7 +47,7 @@ def solve_without_kernels(problem: Problem) -> Answer:
 class Exact(Solver):
     name = "exact"
     summary = "the proven optimum, by a tuned kernel or CVXPY"
-    honours = frozenset(Constraints.model_fields)
+    honours = all_but()
 
     def solve(self, problem: Problem, seed: int) -> Answer:
         return solve_exactly(problem)

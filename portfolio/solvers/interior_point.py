@@ -60,7 +60,7 @@ class _Loss:
 class InteriorPoint(Solver):
     name = "interior-point"
     summary = "a barrier method on the weights and the loan together"
-    honours = frozenset({"max_weight", "bounds"})
+    honours = frozenset({"max_weight", "min_weight", "bounds"})
     slow = True
 
     def solve(self, problem: Problem, seed: int) -> Answer:

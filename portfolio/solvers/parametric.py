@@ -81,7 +81,7 @@ class _Family:
 class Parametric(Solver):
     name = "parametric"
     summary = "quadratic programmes until the guessed risks agree with the real ones"
-    honours = frozenset({"max_weight", "bounds"})
+    honours = frozenset({"max_weight", "min_weight", "bounds"})
 
     def solve(self, problem: Problem, seed: int) -> Answer:
         model, limits = problem.model, problem.limits

@@ -9,9 +9,14 @@ from dataclasses import replace
 
 from portfolio.arrays import Floats
 from portfolio.models.answer import Answer
-from portfolio.models.base import Problem, TargetModel, asset_means
+from portfolio.models.bank import BankModel
+from portfolio.models.base import Problem, TargetModel
 from portfolio.models.cvar import Cvar
 from portfolio.models.lpm import Lpm
+from portfolio.models.mad import Mad, deviations
+from portfolio.models.max_ir import MaxIr
+from portfolio.models.max_return import MaxReturn
+from portfolio.models.max_sharpe import MaxSharpe
 from portfolio.models.mean_variance import MeanVariance
 from portfolio.models.min_tracking_error import MinTrackingError
 from portfolio.models.min_variance import MinVariance
@@ -21,25 +26,58 @@ from portfolio.solvers.kernels.polytope import Polytope
 from portfolio.solvers.kernels.ratio import best_positive_ratio, best_quantile, highest_mean
 from portfolio.solvers.kernels.variance import VarianceKernel
 
-__all__ = ["best_positive_ratio", "best_quantile", "highest_mean", "solve_with_kernel"]
+_TUNED = (
+    BankModel,
+    Cvar,
+    Mad,
+    MaxIr,
+    MaxReturn,
+    MaxSharpe,
+    MeanVariance,
+    MinTrackingError,
+    MinVariance,
+)
+
+__all__ = [
+    "best_positive_ratio",
+    "best_quantile",
+    "has_kernel",
+    "highest_mean",
+    "solve_with_kernel",
+]
+
+
+def has_kernel(problem: Problem) -> bool:
+    """Whether a solve can be expected to do without CVXPY, and so be many times quicker."""
+    model = problem.model
+    tuned = isinstance(model, _TUNED) or (isinstance(model, Lpm) and model.order in (1, 2))
+    return tuned and Polytope.describes(problem.limits)
 
 
 def solve_with_kernel(problem: Problem) -> Answer | None:
     """A whole model, whose target is known to be attainable."""
+    if not Polytope.describes(problem.limits):
+        return None
     market, model = problem.market, problem.model
     mix: Floats | None = None
     match model:
+        case MeanVariance(risk_aversion=float(aversion)):
+            mix = VarianceKernel(market.covariance, _polytope(problem)).best(
+                market.means / aversion
+            )
         case MeanVariance() | MinVariance():
-            mix = VarianceKernel(market.moments.covariance, _polytope(problem)).least_variance()
+            mix = VarianceKernel(market.covariance, _polytope(problem)).least_variance()
         case MinTrackingError():
             mix = VarianceKernel(
                 market.active_moments.covariance, _polytope(problem)
             ).least_variance()
-        case Cvar():
+        case Cvar() if _polytope(problem).on_simplex:
             mix = least_cvar(market.history, model.confidence, _polytope(problem))
         case Lpm(order=1 | 2):
             mix = least_lpm(market.history, int(model.order), model.threshold, _polytope(problem))
-        case Var():
+        case Mad():
+            mix = least_lpm(deviations(market.history), 1, 0.0, _polytope(problem))
+        case Var() if _polytope(problem).on_simplex:
             return _search_value_at_risk(problem, model)
     return None if mix is None else Answer(mix)
 
@@ -59,5 +97,5 @@ def _search_value_at_risk(problem: Problem, model: Var) -> Answer:
 def _polytope(problem: Problem) -> Polytope:
     polytope, model = Polytope.of(problem.limits), problem.model
     if isinstance(model, TargetModel) and model.target is not None:
-        return polytope.with_floor(asset_means(problem.market), model.target)
+        return polytope.with_floor(problem.market.means, model.target)
     return polytope

@@ -1,7 +1,7 @@
 """The allowed mixes as a box with a few rows, and the bound that certifies every kernel.
 
 A mix is the lower bounds plus *pieces*, each between zero and its width. An asset is one piece,
-or two under a turnover limit: what it already holds, and what it would buy.
+which a turnover limit cuts at what is already held, and a gross limit at zero.
 """
 
 from dataclasses import dataclass, replace
@@ -14,6 +14,8 @@ from portfolio.constraints.limits import DUST, Limits
 
 GAP = 1e-7
 """The relative distance from the optimum that a kernel must prove."""
+
+_KINDS = frozenset({"groups", "turnover", "total", "gross", "shorts"})
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,31 +36,45 @@ class Polytope:
 
     @classmethod
     def of(cls, limits: Limits) -> "Polytope":
+        if not cls.describes(limits):
+            raise ValueError(f"A polytope cannot state {sorted(limits.kinds - _KINDS)}.")
         lower, upper, turnover = limits.lower, limits.upper, limits.turnover
-        held = turnover.previous.clip(lower, upper) if turnover else lower
-        kept, bought = np.flatnonzero(held > lower), np.flatnonzero(upper > held)
-        assets = np.concatenate([kept, bought])
-        starts = np.concatenate([lower[kept], held[bought]])
-        widths = np.concatenate([held[kept], upper[bought]]) - starts
-        budget = 1 - float(lower.sum())
+        kinks = [turnover.previous.clip(lower, upper)] if turnover else []
+        if limits.gross is not None:
+            kinks.append(np.clip(0, lower, upper))
+        ends = np.sort([lower, *kinks, upper], axis=0) if kinks else np.array([lower, upper])
+        stretch, assets = (ends[1:] > ends[:-1]).nonzero()
+        starts = ends[stretch, assets]
+        widths, budget = ends[stretch + 1, assets] - starts, limits.total - float(lower.sum())
         polytope = cls(
             limits, assets, starts, widths, np.empty((0, len(assets))), np.empty(0), budget
         )
-        if sectors := limits.sectors:
-            capped, floored = sectors.upper < 1, sectors.lower > 0
-            polytope = polytope._with(sectors.members[capped], sectors.upper[capped])
-            polytope = polytope._with(-sectors.members[floored], -sectors.lower[floored])
+        if groups := limits.groups:
+            least, most = (-np.inf, np.inf) if limits.shorts else (0, limits.total)
+            capped, floored = groups.upper < most, groups.lower > least
+            polytope = polytope._with(groups.members[capped], groups.upper[capped])
+            polytope = polytope._with(-groups.members[floored], -groups.lower[floored])
         if turnover:
-            # From `held`, a purchase is traded once, and once more as the sale that pays for it.
-            spare = turnover.total - turnover.used(held) + 1 - held.sum()
-            purchases = np.arange(len(assets)) >= len(kept)
-            rows, room = np.vstack([polytope.rows, purchases]), np.append(polytope.room, spare / 2)
-            polytope = replace(polytope, rows=rows, room=room)
+            polytope = polytope._near(turnover.previous, turnover.total - turnover.forced)
+        if limits.gross is not None:
+            polytope = polytope._near(np.zeros(len(lower)), limits.gross)
         return polytope
+
+    @staticmethod
+    def describes(limits: Limits) -> bool:
+        return limits.kinds <= _KINDS
+
+    def _near(self, centre: Floats, distance: float) -> "Polytope":
+        """Only the mixes with Σ|mix - centre| <= distance. The pieces must break at the centre."""
+        nearest = centre.clip(self.limits.lower, self.limits.upper)
+        # From `nearest`, a purchase is traded once, and once more as the sale that pays for it.
+        spare = distance - np.abs(nearest - centre).sum() + self.limits.total - nearest.sum()
+        rows = np.vstack([self.rows, self.starts >= nearest[self.assets]])
+        return replace(self, rows=rows, room=np.append(self.room, spare / 2))
 
     def with_floor(self, means: Floats, target: float | None) -> "Polytope":
         """Only the mixes whose mean reaches the target."""
-        if target is None or target <= means.min():
+        if target is None or (self.on_simplex and target <= means.min()):
             return self
         unit = max(float(np.median(np.abs(means))), abs(target)) or 1.0
         floored = self._with(-means[None] / unit, np.array([-target / unit]))
@@ -67,6 +83,11 @@ class Polytope:
     def _with(self, rows: Floats, ceilings: Floats) -> "Polytope":
         room = np.concatenate([self.room, ceilings - rows @ self.limits.lower])
         return replace(self, rows=np.vstack([self.rows, rows[:, self.assets]]), room=room)
+
+    @property
+    def on_simplex(self) -> bool:
+        """Whether every mix is an average of the assets, and so lies between the extreme ones."""
+        return self.limits.total == 1 and not self.limits.shorts
 
     @cached_property
     def capped(self) -> bool:

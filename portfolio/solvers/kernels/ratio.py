@@ -37,7 +37,10 @@ class _Point(NamedTuple):
 
 def best_positive_ratio(moments: Moments, limits: Limits) -> Answer | None:
     """max μ'w / σ(w), given that some allowed mix has a positive mean."""
-    relaxed = _best_long_only(moments)
+    # A neutral mix has no place on the frontier at which its scale is fixed.
+    if not Polytope.describes(limits) or limits.total != 1:
+        return None
+    relaxed = None if limits.shorts else _best_long_only(moments)
     if relaxed is not None and (limits.free or limits.violation(relaxed) <= _NIL):
         return Answer(relaxed)
     frontier = VarianceKernel(moments.covariance, Polytope.of(limits), near=relaxed)
@@ -61,6 +64,8 @@ def best_quantile(moments: Moments, multiple: float, limits: Limits) -> Floats |
     def appetite(_: float, variance: float, slope: float) -> float:
         return math.sqrt(variance / (multiple**2 - slope)) if multiple**2 > slope else math.inf
 
+    if not Polytope.describes(limits):
+        return None
     frontier = VarianceKernel(moments.covariance, Polytope.of(limits))
     return _search(frontier, moments.mean, 0.3 * frontier.unit / multiple, appetite)
 
@@ -69,6 +74,8 @@ def highest_mean(means: Floats, limits: Limits) -> Floats | None:
     """max μ'w."""
     if limits.free:
         return np.where(np.arange(len(means)) == means.argmax(), 1.0, 0.0)
+    if not Polytope.describes(limits):
+        return None
     polytope = Polytope.of(limits)
     if polytope.contains(greedy := polytope.mix(polytope.cheapest(-means[polytope.assets]))):
         return greedy
@@ -86,10 +93,12 @@ def _richest(means: Floats, exposures: Floats, polytope: Polytope) -> Floats | N
 
 def _best_riskless(moments: Moments, frontier: VarianceKernel) -> Floats | None:
     """The mix of highest mean among those with no variance, if that mean is positive."""
-    if moments.covariance.diagonal.any():
+    risky, limits = moments.covariance.diagonal > 0, frontier.polytope.limits
+    if risky.all() or limits.required[risky].any():
         return None
     means, factors = moments.mean / frontier.unit, moments.covariance.factors / frontier.unit
-    mix = _richest(means, factors[np.linalg.norm(factors, axis=1) > _NIL], frontier.polytope)
+    real = np.linalg.norm(factors[:, ~risky], axis=1) > _NIL
+    mix = _richest(means, factors[real], Polytope.of(limits.barring(risky)))
     return mix if mix is not None and means @ mix > 10 * _NIL else None
 
 

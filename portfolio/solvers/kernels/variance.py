@@ -11,7 +11,7 @@ import numpy as np
 
 from portfolio.arrays import Floats
 from portfolio.estimation.covariance import Covariance
-from portfolio.models.convex import typical_volatility
+from portfolio.models.convex import RISKLESS, typical_volatility
 from portfolio.solvers.kernels.newton import DualNewton, suits_newton
 from portfolio.solvers.kernels.polytope import GAP, Polytope
 from portfolio.solvers.kernels.programme import Risk, mixes
@@ -31,7 +31,12 @@ class VarianceKernel:
         self.covariance, self.polytope, self._near = covariance, polytope, near
 
     def least_variance(self) -> Floats | None:
-        return self.best(np.zeros(len(self.covariance.diagonal)))
+        polytope, risky = self.polytope, self.covariance.variances > RISKLESS**2
+        if not risky.all():
+            cash = polytope.mix(polytope.cheapest(risky[polytope.assets].astype(float)))
+            if not cash[risky].any() and polytope.contains(cash):
+                return cash
+        return self.best(np.zeros(len(risky)))
 
     def best(self, reward: Floats) -> Floats | None:
         """The mix that is proved best for tμ = `reward`, if one is found."""

@@ -2,15 +2,22 @@
 
 import json
 import pickle
+from dataclasses import replace
+from functools import cache
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.optimize import minimize_scalar
+from scipy.special import logsumexp
 from scipy.stats import norm
 
 from portfolio import InputError, run_backtest, solve
+from portfolio.constraints.keys import Constraints
+from portfolio.market import Market
 from portfolio.models.registry import MODELS
+from portfolio.optimisation.optimise import optimise
 from portfolio.optimisation.optimiser import Optimiser
 from portfolio.solvers.registry import SOLVERS, solvers_of
 from storage.sources.simulated import simulated_market
@@ -20,7 +27,20 @@ RETURNS, BENCHMARK = random_returns(seed=3, assets=8, days=30)
 SYMBOLS = list(RETURNS)
 PREVIOUS = pd.Series(0.9 / 8, SYMBOLS).add(pd.Series({"GONE": 0.1}), fill_value=0)
 SECTORS = dict(zip(SYMBOLS, "aaabbbcc", strict=True))
+INDEX = pd.Series([0.2, 0.1, 0.1, 0.1, 0.1, 0.1, 0.2, 0.1], SYMBOLS)
+COUNTRIES = dict(zip(SYMBOLS, "xyxyxyxy", strict=True))
+GROUPS = {
+    "country": {"members": COUNTRIES, "limits": 0.05, "relative_to": INDEX.to_dict()},
+    "pair": {"members": ["S000", "S003"], "limits": [0.3, 0.4]},
+}
 PAIRS = [(model, solver) for model in MODELS for solver in solvers_of(model)]
+# The models whose weights are the optimum of their objective.
+OPTIMISING = [
+    *("max-ir", "mean-variance", "lpm", "var", "cvar", "min-shortfall", "max-target", "scenarios"),
+    *("equal-weight", "min-tracking-error", "min-variance", "max-sharpe", "max-return"),
+    *("mad", "cdar", "evar"),
+]
+RISK_CAPS = ("max_volatility", "max_tracking_error")
 PARAMETERS = {
     "mean-variance": {"target": 0.002},
     "lpm": {"order": 1.5, "threshold": 0.001, "target": 0.002},
@@ -29,6 +49,10 @@ PARAMETERS = {
     "min-shortfall": {"target": 0.001, "deposit_rate": 0, "loan_rate": 0.0002, "max_loan": 1},
     "max-target": {"alpha": 0.45, "loan_rate": 0.0002, "max_loan": 1},
     "scenarios": {"confidence": 0.8},
+    "max-sharpe": {"risk_free_rate": 0.0003},
+    "mad": {"target": 0.002},
+    "cdar": {"confidence": 0.92, "target": 0.002},
+    "evar": {"confidence": 0.8, "target": 0.002},
 }
 CONSTRAINTS = {
     "none": {},
@@ -44,6 +68,27 @@ CONSTRAINTS = {
         "sector_limits": 0.45,
         "max_turnover": 1.2,
         "max_assets": 5,
+    },
+    "min_weight": {"min_weight": 0.05},
+    "groups": {"groups": GROUPS},
+    "max_volatility": {"max_volatility": 0.0115},
+    "max_tracking_error": {"max_tracking_error": 0.005},
+    "turnover_penalty": {"turnover_penalty": 0.0005},
+    "shorts": {"min_weight": -0.3, "max_weight": 0.6, "bounds": {"S002": [-0.2, -0.05]}},
+    "max_gross": {"min_weight": -0.5, "max_gross": 1.2},
+    "neutral": {
+        "min_weight": -0.5,
+        "net_exposure": 0,
+        "max_gross": 2,
+        "bounds": {"S000": [0.1, 1]},
+    },
+    "part_invested": {"net_exposure": 0.8},
+    "shorts_together": {
+        "min_weight": -0.2,
+        "max_gross": 1.3,
+        "groups": GROUPS,
+        "max_turnover": 1.4,
+        "max_assets": 6,
     },
 }
 
@@ -61,11 +106,26 @@ def scenario_value(returns):
     return np.mean([third.mean() - norm.ppf(0.8) * third.std() for third in thirds])
 
 
+def entropic_value(losses):
+    def bound(log_scale):
+        return np.exp(log_scale) * (logsumexp(losses / np.exp(log_scale)) - np.log(0.2 * 30))
+
+    return minimize_scalar(bound, bounds=(-30, 5), options={"xatol": 1e-9}).fun
+
+
 def recomputed(model, weights):
     returns = RETURNS @ weights
     net = returns + min(1 - weights.sum(), 0) * 0.0002
     active, losses = returns - BENCHMARK, np.sort(-returns)[::-1]
+    path = pd.Series([0, *returns.cumsum()])
+    drawdowns = np.sort(path.cummax() - path)[::-1]
+    if model == "evar":
+        return entropic_value(losses)
     return {
+        "max-sharpe": (returns.mean() - 0.0003 * weights.sum()) / returns.std(),
+        "max-return": returns.mean(),
+        "mad": (returns - returns.mean()).abs().mean(),
+        "cdar": (drawdowns[0] + drawdowns[1] + 0.4 * drawdowns[2]) / 2.4,
         "max-ir": active.mean() / active.std(),
         "mean-variance": returns.var(),
         "min-variance": returns.var(),
@@ -82,19 +142,46 @@ def recomputed(model, weights):
 
 def assert_within(mix, constraints):
     slack = 1e-6
-    assert mix.min() >= 0
-    assert not mix.between(0, 1e-8, inclusive="neither").any()
+    assert mix.sum() == pytest.approx(constraints.get("net_exposure", 1), abs=1e-12)
+    assert mix.min() >= constraints.get("min_weight", 0) - 1e-12
+    assert not mix.abs().between(0, 1e-8, inclusive="neither").any()
+    assert mix.abs().sum() <= constraints.get("max_gross", np.inf) + slack
+    assert (RETURNS @ mix).std() <= constraints.get("max_volatility", 1) * (1 + slack)
+    tracking_error = (RETURNS @ mix - BENCHMARK).std()
+    assert tracking_error <= constraints.get("max_tracking_error", 1) * (1 + slack)
+    if "groups" in constraints:
+        assert (mix - INDEX).groupby(COUNTRIES).sum().abs().max() <= 0.05 + slack
+        assert 0.3 - slack <= mix["S000"] + mix["S003"] <= 0.4 + slack
     assert mix.max() <= constraints.get("max_weight", 1) + 1e-12
-    assert (mix > 0).sum() <= constraints.get("max_assets", 8)
+    assert (mix != 0).sum() <= constraints.get("max_assets", 8)
     for symbol, (low, high) in constraints.get("bounds", {}).items():
         assert low - 1e-12 <= mix[symbol] <= high + 1e-12
-    limits, shares = constraints.get("sector_limits", 1), mix.groupby(SECTORS).sum()
+    limits, shares = constraints.get("sector_limits", 8), mix.groupby(SECTORS).sum()
     if isinstance(limits, dict):
         assert 0.3 - slack <= shares["a"] <= 0.35 + slack
         assert shares["b"] <= 0.25 + slack
     else:
         assert shares.max() <= limits + slack
-    assert mix.sub(PREVIOUS, fill_value=0).abs().sum() <= constraints.get("max_turnover", 2) + slack
+    assert mix.sub(PREVIOUS, fill_value=0).abs().sum() <= constraints.get("max_turnover", 9) + slack
+
+
+def is_refused(model, solver, constraint):
+    given = set(Constraints.parse(CONSTRAINTS[constraint]).given)
+    caps_a_loan = "max_loan" in PARAMETERS.get(model, {}) and constraint in RISK_CAPS
+    return bool(given - SOLVERS[solver].honours or given & MODELS[model].refuses or caps_a_loan)
+
+
+@cache
+def solved(model, solver, constraint):
+    constraints = CONSTRAINTS[constraint] | (
+        {"covariance": "sample"} if constraint in RISK_CAPS else {}
+    )
+    keys = settings(model, solver) | PARAMETERS.get(model, {}) | constraints
+    return solve(RETURNS, BENCHMARK, previous=PREVIOUS, **keys)
+
+
+def mix_of(solution, constraints):
+    return solution.weights / (1 if "net_exposure" in constraints else solution.weights.sum())
 
 
 @pytest.mark.parametrize("constraint", CONSTRAINTS)
@@ -103,21 +190,21 @@ def test_feasible_honest_and_never_better_than_exact(model, solver, constraint):
     constraints, parameters = CONSTRAINTS[constraint], PARAMETERS.get(model, {})
 
     def run(solver):
-        keys = settings(model, solver) | parameters | constraints
-        return solve(RETURNS, BENCHMARK, previous=PREVIOUS, **keys)
+        return solved(model, solver, constraint)
 
-    if not constraints.keys() <= SOLVERS[solver].honours:
-        with pytest.raises(InputError, match=f"{solver} solver cannot honour"):
+    if is_refused(model, solver, constraint):
+        with pytest.raises(InputError, match=f"({solver} solver|{model} model) cannot honour"):
             run(solver)
         return
     found = run(solver)
     assert found.status in ("optimal", "feasible")
     assert (found.reason is None) == (found.status == "optimal")
     assert found.weights.sum() + found.bank == pytest.approx(1, abs=1e-12)
-    assert -parameters.get("max_loan", 0) <= found.bank <= (model == "min-shortfall")
-    assert_within(found.weights / found.weights.sum(), constraints)
+    if "net_exposure" not in constraints:
+        assert -parameters.get("max_loan", 0) <= found.bank <= (model == "min-shortfall")
+    assert_within(mix_of(found, constraints), constraints)
     assert found.objective == pytest.approx(recomputed(model, found.weights), rel=1e-9)
-    if model in ("mean-variance", "lpm", "var", "cvar"):
+    if parameters.get("target") == 0.002:
         assert (RETURNS @ found.weights).mean() >= 0.002 - 1e-9
     json.dumps(dict(found.figures), allow_nan=False)
     if solver != "exact":
@@ -128,20 +215,57 @@ def test_feasible_honest_and_never_better_than_exact(model, solver, constraint):
         assert (found.gap or 0) == pytest.approx(distance, abs=1e-5)
 
 
-@pytest.mark.parametrize("constraint", ["none", "max_weight", "sector_limits", "max_turnover"])
-@pytest.mark.parametrize("model", MODELS)
+def loss(model, weights, constraints):
+    """The objective after the cost of trading, signed so that less is better."""
+    invested = 1 if "net_exposure" in constraints else weights.sum()
+    traded = (weights - invested * PREVIOUS[SYMBOLS]).abs().sum()
+    cost, returns = constraints.get("turnover_penalty", 0) * traded, RETURNS @ weights
+    value = recomputed(model, weights)
+    if model in ("max-ir", "max-sharpe"):
+        return cost / (returns - BENCHMARK * (model == "max-ir")).std() - value
+    if model == "min-shortfall":
+        return norm.ppf(value) + cost / returns.std()
+    return cost + (-value if MODELS[model].maximises else value)
+
+
+@pytest.mark.parametrize(
+    ("model", "constraint"),
+    [
+        (model, constraint)
+        for model in OPTIMISING
+        for constraint, keys in CONSTRAINTS.items()
+        if "max_assets" not in keys and not is_refused(model, "exact", constraint)
+    ],
+)
 def test_no_allowed_portfolio_nearby_or_far_beats_exact(model, constraint):
-    constraints = CONSTRAINTS[constraint]
-    parameters = {k: v for k, v in PARAMETERS.get(model, {}).items() if v != 0.002}
-    keys = settings(model, "exact") | parameters | constraints
-    best = solve(RETURNS, BENCHMARK, previous=PREVIOUS, **keys)
-    sign = 1 if MODELS[model].maximises else -1
-    for seed in range(3):
-        other = random_returns(seed)[0]
-        rival = solve(other, previous=PREVIOUS, **constraints).weights * best.weights.sum()
+    """The rivals are other models' answers, which meet the same target."""
+    constraints, best = CONSTRAINTS[constraint], solved(model, "exact", constraint)
+    least, invested = loss(model, best.weights, constraints), 1 - min(best.bank, 0)
+    for other in ("mean-variance", "cvar", "max-return"):
+        rival = solved(other, "exact", constraint).weights * invested
         for share in (0.01, 1):
             blend = (1 - share) * best.weights + share * rival
-            assert sign * (best.objective - recomputed(model, blend)) >= -1e-8 * abs(best.objective)
+            assert loss(model, blend, constraints) >= least - 1e-7 * abs(least)
+
+
+@pytest.mark.parametrize("constraint", ["none", "max_weight", "max_gross"])
+@pytest.mark.parametrize("rate", [0, 0.0003, 0.0005])
+@pytest.mark.parametrize("model", OPTIMISING)
+def test_cash_is_an_asset(model, rate, constraint):
+    """Whether it earns less than a model's hurdle, just that, or more."""
+    constraints = CONSTRAINTS[constraint]
+    market = Market((*SYMBOLS, "CASH"), RETURNS.assign(CASH=rate).to_numpy(), BENCHMARK.to_numpy())
+    keys = settings(model, "exact") | PARAMETERS.get(model, {}) | constraints
+    optimiser = Optimiser.parse(keys)
+    found = optimise(replace(market, estimators=optimiser.estimators), optimiser)
+    json.dumps([dict(found.figures), found.objective], allow_nan=False)
+    if found.status == "unbounded":
+        assert (model, rate, found.weights["CASH"]) == ("max-sharpe", 0.0005, pytest.approx(1))
+        return
+    assert found.status == "optimal"
+    without = solved(model, "exact", constraint).objective
+    gain = (found.objective - without) * (1 if MODELS[model].maximises else -1)
+    assert gain >= -1e-7 * abs(without)
 
 
 @pytest.mark.parametrize(("model", "solver"), PAIRS)
@@ -176,11 +300,25 @@ def test_runs_in_a_rolling_backtest(model, solver):
     assert set(result.periods["status"]) <= {"optimal", "feasible"}
 
 
-def test_the_manuals_new_model_works_once_registered(monkeypatch):
+@pytest.fixture
+def worst_loss(monkeypatch):
+    """The model in the manual, registered."""
     page = (Path(__file__).parents[3] / "docs" / "adding-a-model.md").read_text()
     names = {"__name__": "worst_loss"}
     exec(page.split("```python")[1].split("```")[0], names)
     monkeypatch.setitem(MODELS, "worst-loss", names["WorstLoss"])
-    found = solve(RETURNS, model="worst-loss", max_weight=0.2)
-    no_breach = solve(RETURNS, model="var", confidence=0.99, max_weight=0.2)
-    assert found.objective == pytest.approx(no_breach.objective, rel=1e-6)
+
+
+@pytest.mark.usefixtures("worst_loss")
+@pytest.mark.parametrize("constraint", CONSTRAINTS)
+def test_the_manuals_new_model_works_under_every_constraint(constraint):
+    constraints = CONSTRAINTS[constraint]
+    keys = {"previous": PREVIOUS, "covariance": "sample", **constraints}
+    found = solve(RETURNS, BENCHMARK, model="worst-loss", **keys)
+    assert_within(found.weights, constraints)
+    one_day_tail = solve(RETURNS, BENCHMARK, model="cvar", confidence=0.99, **keys)
+    ours, theirs = (
+        one.objective + constraints.get("turnover_penalty", 0) * one.figures["turnover"]
+        for one in (found, one_day_tail)
+    )
+    assert ours == pytest.approx(theirs, rel=2e-6)

@@ -7,7 +7,7 @@ from unittest.mock import patch
 import numpy as np
 import pytest
 
-from portfolio.constraints.limits import Limits, SectorLimits, TurnoverLimit
+from portfolio.constraints.limits import GroupLimits, Limits, TurnoverLimit
 from portfolio.market import Market
 from portfolio.models.answer import NoPortfolio
 from portfolio.models.base import TargetModel
@@ -68,8 +68,8 @@ def random_limits(random, kind, assets):
         members = (random.integers(5, size=assets) == np.arange(4)[:, None]).astype(float)
         shares = members @ inside
         upper = np.minimum(1, shares * random.uniform(1.05, 1.5, 4))
-        sectors = SectorLimits(members, shares * random.choice([0, 0.9], 4), upper)
-        limits = replace(limits, sectors=sectors)
+        sectors = GroupLimits(members, shares * random.choice([0, 0.9], 4), upper)
+        limits = replace(limits, groups=sectors)
     if kind in ("turnover", "all"):
         previous = random.dirichlet(np.ones(assets)) * random.choice([0, 1, 1], assets)
         turnover = TurnoverLimit(previous, 0, random.uniform(0, 1 - previous.sum() + 1e-15))
