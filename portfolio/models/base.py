@@ -54,7 +54,7 @@ class Model(Settings):
     uses_covariance: ClassVar[bool] = True
     benchmark_use: ClassVar[Literal["none", "optional", "required"]] = "none"
     slow: ClassVar[bool] = False
-    default_covariance: ClassVar[str] = "ledoit-wolf"
+    default_covariance: ClassVar[str] = "auto"
     """The estimator used unless `covariance` is set."""
     refuses: ClassVar[frozenset[str]] = frozenset()
     """The constraints that it cannot honour, as `Constraints.given` names them."""
