@@ -1,0 +1,91 @@
+"""A user's subclass of `Model`, with its methods run as the user's code and its answer checked."""
+
+from collections.abc import Callable
+from copy import deepcopy
+from functools import wraps
+from types import FunctionType
+from typing import Any, ClassVar, Self
+
+import numpy as np
+
+from portfolio.errors import InputError
+from portfolio.market import Market
+from portfolio.models.answer import Answer
+from portfolio.models.base import Model, Problem
+from portfolio.models.own.base import OwnModel
+from portfolio.models.own.blame import OwnModelError, blamed, on_window
+from portfolio.models.own.code import Code
+from portfolio.models.own.weights import ROUNDING
+
+
+class OwnSubclass(OwnModel):
+    presets: ClassVar[dict[str, Any]] = {}
+    """The fields of the instance, if the user gave one."""
+
+    @classmethod
+    def take(cls, values: dict[str, Any]) -> Self:
+        given = {key: values.pop(key) for key in cls.model_fields if key in values}
+        return cls.parse(cls.presets | given)
+
+    def own_answer(self, problem: Problem, seed: int) -> Answer:
+        answer: object = super().own_answer(problem, seed)
+        fault = "must return Answer(weights), with a finite weight for each of the market's symbols"
+        if isinstance(answer, Answer) and isinstance(weights := answer.weights, np.ndarray):
+            if weights.shape == (len(problem.market.symbols),) and np.isfinite(weights).all():
+                if self._keeps_limits(problem, answer):
+                    return answer
+                fault = "gave weights that break the constraints. Build it on Mix(problem.limits)"
+        raise OwnModelError(f"{on_window(self.name, problem.market)}'s formulation {fault}.")
+
+    def _keeps_limits(self, problem: Problem, answer: Answer) -> bool:
+        (least, most), invested = self.invested_range(), float(answer.weights.sum())
+        if (least, most) == (1, 1):
+            return problem.limits.violation(answer.weights) <= ROUNDING
+        if not least - ROUNDING <= invested <= most + ROUNDING:
+            return False
+        return not invested or problem.limits.violation(answer.weights / invested) <= ROUNDING
+
+
+def is_model(target: object) -> bool:
+    return isinstance(target, Model) or (isinstance(target, type) and issubclass(target, Model))
+
+
+def subclass_model(code: Code) -> type[OwnModel]:
+    given = code.target
+    theirs = given if isinstance(given, type) else type(given)
+    if "formulation" in theirs.__abstractmethods__:
+        raise InputError(f"The model {code.name} needs a method formulation(self, problem).")
+    traits: dict[str, Any] = {
+        name: _blaming(method)
+        for name in dir(theirs)
+        if isinstance(method := _defined(theirs, name), FunctionType)
+        and not name.startswith(("_", "model_"))
+        and hasattr(Model, name)
+        and not method.__module__.startswith(("portfolio.", "pydantic."))
+    }
+    if "objective" in theirs.__abstractmethods__:
+        traits["objective"] = lambda self, market, weights: None
+    if given is not theirs:
+        traits["presets"] = {key: getattr(given, key) for key in given.model_fields_set}
+    return OwnSubclass.for_code(code, traits, theirs)
+
+
+def _defined(kind: type, name: str) -> object:
+    return next((vars(base)[name] for base in kind.__mro__ if name in vars(base)), None)
+
+
+def _blaming(method: Callable[..., Any]) -> Callable[..., Any]:
+    @wraps(method)
+    def blaming(self: Model, *arguments: Any, **keywords: Any) -> Any:
+        first = arguments[0] if arguments else None
+        market = first.market if isinstance(first, Problem) else first
+        doing = self.name
+        if isinstance(market, Market):
+            doing = on_window(self.name, market)
+            # Other models, and the checks on this one, rest on the same arrays.
+            shared: dict[int, Any] = {id(part): part for part in (self, market.estimators)}
+            arguments = deepcopy(arguments, shared)
+        with blamed(doing):
+            return method(self, *arguments, **keywords)
+
+    return blaming
