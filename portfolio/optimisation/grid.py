@@ -1,15 +1,18 @@
 """A table of lists, such as `sweep` or `select`, expanded into the keys of each combination."""
 
 import logging
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from itertools import product
 from math import prod
 from typing import Any
 
 from portfolio.errors import InputError, unknown_name
+from portfolio.estimation.expected import KEYS_OF_MEAN
+from portfolio.models.base import Model
+from portfolio.models.own.finding import find_model
 from portfolio.models.registry import DEFAULT_MODEL, MODELS
-from portfolio.optimisation.optimiser import Optimiser
-from portfolio.solvers.registry import DEFAULT_SOLVER, SOLVERS, solvers_of
+from portfolio.optimisation.optimiser import Optimiser, parameters_of, solvers_for
+from portfolio.solvers.registry import DEFAULT_SOLVER, SOLVERS
 
 log = logging.getLogger(__name__)
 
@@ -24,23 +27,33 @@ def expand_grid(
     `other_keys` may vary besides the optimiser's, and go to every member. `table` is what
     messages call the grid.
     """
-    lists = _checked(grid, {*Optimiser.keys(), *other_keys}, table)
+    lists = _lists(grid, table)
+    models = [find_model(each) for each in lists.get("model", [base.get("model", DEFAULT_MODEL)])]
+    parameters = {key for model in (*models, *MODELS.values()) for key in parameters_of(model)}
+    parameters |= {key for solver in SOLVERS.values() for key in solver.model_fields}
+    known = {*Optimiser.keys(), *parameters, *other_keys}
+    for key in (key for key in lists if key not in known):
+        raise unknown_name(f"key to {table}", key, sorted(known))
+    labels = {key: _labels(key, models if key == "model" else lists[key]) for key in lists}
     members: dict[str, dict[str, Any]] = {}
-    used: set[str] = set()
     skipped: dict[str, None] = {}
-    for combination in product(*lists.values()):
-        values = {**base, **dict(zip(lists, combination, strict=True))}
-        model, solver = values.get("model", DEFAULT_MODEL), values.get("solver", DEFAULT_SOLVER)
-        if _misfit(model, solver):
-            skipped[f"{model} with {solver}"] = None
+    for positions in product(*(range(len(choices)) for choices in lists.values())):
+        chosen = dict(zip(lists, positions, strict=True))
+        values = {**base, **{key: lists[key][at] for key, at in chosen.items()}}
+        model, solver = models[chosen.get("model", 0)], str(values.get("solver", DEFAULT_SOLVER))
+        if solver not in SOLVERS:
+            raise unknown_name("solver", solver, SOLVERS)
+        if solver not in solvers_for(model):
+            skipped[f"{model.name} with {solver}"] = None
             continue
-        values = _applicable(values, model, solver, other_keys)
-        used.update(values)
-        label = " ".join(_label(key, values[key]) for key in lists if key in values)
+        foreign = parameters - {*parameters_of(model), *SOLVERS[solver].model_fields, *other_keys}
+        foreign |= _unread_by_mean(values, model)
+        values = {key: value for key, value in values.items() if key not in foreign}
+        label = " ".join(labels[key][at] for key, at in chosen.items() if key in values)
         members.setdefault(label, values)
     if not members:
         raise InputError(f"No solver in the {table} fits its model: {', '.join(skipped)}.")
-    for key in (base.keys() | lists.keys()) - used:
+    for key in sorted({*base, *lists}.difference(*members.values())):
         raise InputError(
             f"{key} is not a parameter of any model or solver in the {table}. Drop it."
         )
@@ -49,15 +62,13 @@ def expand_grid(
     return members
 
 
-def _checked(grid: object, known: set[str], table: str) -> Mapping[str, list[Any]]:
+def _lists(grid: object, table: str) -> Mapping[str, Sequence[Any]]:
     if not isinstance(grid, Mapping) or not grid:
         raise InputError(
             f'There is nothing to {table}. Add a [{table}] table of lists, as in model = ["max-ir",'
             f' "cvar"], or --set "{table}.window=[60,100]".'
         )
     for key, choices in grid.items():
-        if key not in known:
-            raise unknown_name(f"key to {table}", key, sorted(known))
         if not isinstance(choices, list | tuple | range) or not choices:
             raise InputError(f"{table}.{key} must be a list of values to try, not {choices!r}.")
     if (count := prod(map(len, grid.values()))) > MAX_MEMBERS:
@@ -65,24 +76,34 @@ def _checked(grid: object, known: set[str], table: str) -> Mapping[str, list[Any
     return grid
 
 
-def _misfit(model: object, solver: object) -> bool:
-    for kind, name, known in (("model", model, MODELS), ("solver", solver, SOLVERS)):
-        if str(name) not in known:
-            raise unknown_name(kind, str(name), known)
-    return solver not in solvers_of(str(model))
+def _unread_by_mean(values: Mapping[str, Any], model: type[Model]) -> set[str]:
+    """The estimators' keys that mean nothing to this member."""
+    mean = str(values.get("mean"))
+    unread = {key for name, keys in KEYS_OF_MEAN.items() if name != mean for key in keys}
+    if "ewma" not in (mean, str(values.get("covariance"))):
+        unread.add("half_life")
+    forecasts = {"mean", *KEYS_OF_MEAN[mean]} if mean in KEYS_OF_MEAN else set()
+    forecasts |= values.keys() & {"expected_returns"}
+    if forecasts and not model.take(dict(values)).uses_means:
+        unread |= forecasts
+    return unread
 
 
-def _applicable(
-    values: dict[str, Any], model: str, solver: str, other_keys: Collection[str]
-) -> dict[str, Any]:
-    parameters = {
-        key for part in (*MODELS.values(), *SOLVERS.values()) for key in part.model_fields
-    }
-    foreign = parameters - {*MODELS[model].model_fields, *SOLVERS[solver].model_fields, *other_keys}
-    if "ewma" not in (values.get("mean"), values.get("covariance")):
-        foreign.add("half_life")
-    return {key: value for key, value in values.items() if key not in foreign}
+def _labels(key: str, choices: Sequence[Any]) -> list[str]:
+    """Different values that read alike, such as two lambdas, are numbered."""
+    texts = [_text(key, choice) for choice in choices]
+    return [
+        f"{text}#{at + 1}" if texts.count(text) > 1 and not _plain(choice) else text
+        for at, (text, choice) in enumerate(zip(texts, choices, strict=True))
+    ]
 
 
-def _label(key: str, value: object) -> str:
-    return str(value) if key in ("model", "solver") else f"{key}={value}"
+def _plain(choice: object) -> bool:
+    return isinstance(choice, str | int | float) or any(choice is each for each in MODELS.values())
+
+
+def _text(key: str, choice: Any) -> str:
+    if key in ("model", "solver"):
+        return str(getattr(choice, "name", choice))
+    short = "\n" not in str(choice) and " at 0x" not in str(choice)
+    return f"{key}={choice if short else getattr(choice, '__name__', type(choice).__name__)}"

@@ -1,8 +1,8 @@
 """Everything that turns a window of returns into weights, parsed from flat keys."""
 
 import logging
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from collections.abc import Collection, Iterable, Mapping
+from dataclasses import dataclass, replace
 from functools import cache
 from typing import Any
 
@@ -12,22 +12,40 @@ from portfolio.constraints.keys import Constraints
 from portfolio.errors import InputError, unknown_name
 from portfolio.estimation.moments import Estimators
 from portfolio.estimation.screen import Screen
-from portfolio.models.base import Model
+from portfolio.models.answer import Answer
+from portfolio.models.base import Model, Problem
+from portfolio.models.equal_weight import EqualWeight
+from portfolio.models.own.base import OwnModel
+from portfolio.models.own.finding import find_model
 from portfolio.models.registry import DEFAULT_MODEL, MODELS
 from portfolio.settings import Settings
 from portfolio.solvers.base import Solver
+from portfolio.solvers.exact import Exact
 from portfolio.solvers.registry import DEFAULT_SOLVER, SOLVERS, solvers_of
 
 log = logging.getLogger(__name__)
 
 
 class _Choice(Settings):
-    model: str = DEFAULT_MODEL
     solver: str = DEFAULT_SOLVER
     seed: int = Field(0, ge=0, lt=2**63)
+    model_hash: str | None = None
+
+
+class _Rate(Settings):
+    risk_free_rate: float = Field(gt=-1)
+
+
+class _AsWritten(Exact):
+    """Runs a user's model by its own code alone."""
+
+    def solve(self, problem: Problem, seed: int) -> Answer:
+        assert isinstance(problem.model, OwnModel)
+        return problem.model.own_answer(problem, seed)
 
 
 _COMMON = (_Choice, Estimators, Screen, Constraints)
+_RATE = "risk_free_rate"
 
 
 @dataclass(frozen=True)
@@ -41,16 +59,26 @@ class Optimiser:
 
     @classmethod
     def parse(cls, values: Mapping[str, Any], other_keys: Iterable[str] = ()) -> "Optimiser":
-        """Validate. `other_keys` are the caller's own, offered when a key is misspelt."""
-        rest = dict(values)
+        """Validate. `other_keys` are the caller's own, offered when a key is misspelt.
+
+        This runs the code that `model` names. A stored config must go through `without_code`.
+        """
+        rest, others = dict(values), list(other_keys)
+        model = find_model(rest.pop("model", DEFAULT_MODEL))
         choice = _Choice.take(rest)
-        model, solver = _choose(choice)
-        own = _keys_of((*_COMMON, model, solver))
+        solver = _solver_for(model, choice.solver)
+        _check_own(model, choice.model_hash, others)
+        own = _keys_of((*_COMMON, solver)) | parameters_of(model) | {"model"}
+        rate = rest.get(_RATE)
+        if _RATE not in own and str(rest.get("mean")) == "black-litterman":
+            rest.pop(_RATE, None)
         for key in rest:
             if key not in own:
-                raise _stray_key(key, choice, [*sorted(own), *other_keys])
+                raise _stray_key(key, model, solver, [*sorted(own), *others])
         if model.normal_theory:
             rest.setdefault("normality", "filter")
+        if model.default_covariance != Model.default_covariance:
+            rest.setdefault("covariance", model.default_covariance)
         optimiser = cls(
             model.take(rest),
             solver.take(rest),
@@ -60,30 +88,49 @@ class Optimiser:
             choice.seed,
         )
         optimiser._check_fit()
-        return optimiser
+        if rate is None:
+            return optimiser
+        return optimiser.with_risk_free_rate(_Rate.parse({_RATE: rate}).risk_free_rate)
 
     @staticmethod
     def keys() -> frozenset[str]:
-        """Every key of any model or solver."""
-        return _keys_of((*_COMMON, *MODELS.values(), *SOLVERS.values()))
+        """Every key of any built-in model or solver."""
+        return _keys_of((*_COMMON, *MODELS.values(), *SOLVERS.values())) | {"model"}
 
     def config(self) -> dict[str, Any]:
-        """Flat JSON values, defaults included, that `parse` takes back."""
+        """Flat JSON values, defaults included.
+
+        `parse` takes them back, unless a name or a hash stands for an object or a table by date.
+        """
         config = {"model": self.model.name, "solver": self.solver.name, "seed": self.seed}
         for part in (self.model, self.solver, self.estimators, self.screen, self.constraints):
-            config |= part.model_dump(mode="json")
+            if isinstance(part, OwnModel):
+                config |= part.own_config()
+            else:
+                config |= part.model_dump(mode="json")
         return config
+
+    def with_risk_free_rate(self, per_year: float) -> "Optimiser":
+        """With the day's rate in whichever of the model and the mean asks for it."""
+        model = self.model
+        if _RATE in parameters_of(type(model)):
+            if isinstance(model, OwnModel):
+                model = model.with_own_value(_RATE, per_year)
+            else:
+                model = model.model_copy(update={_RATE: per_year})
+        return replace(self, model=model, estimators=self.estimators.with_risk_free_rate(per_year))
 
     def check_universe(self, symbols: Iterable[str]) -> None:
         """Raise `InputError` if what is given by symbol does not fit the whole universe."""
         listed = list(symbols)
         self.constraints.check_universe(listed)
+        self.estimators.check_universe(listed)
         self.model.check_universe(listed)
 
     @property
     def chained(self) -> bool:
         """Whether a period needs the previous one's weights."""
-        return self.constraints.max_turnover is not None
+        return self.constraints.chained or self.model.needs_previous
 
     @property
     def slow(self) -> bool:
@@ -91,16 +138,37 @@ class Optimiser:
         return self.solver.slow or self.model.slow
 
     def _check_fit(self) -> None:
-        for key in self.constraints.given:
+        model, constraints = self.model, self.constraints
+        model.check_constraints(constraints)
+        for key in constraints.given:
             if key not in self.solver.honours:
                 raise InputError(
                     f"The {self.solver.name} solver cannot honour {key}. "
                     "Use the exact solver, or drop the constraint."
                 )
-        for caution in self.model.cautions():
+        for caution in (*model.cautions(), *constraints.cautions()):
             log.warning("Warning: %s", caution)
-        if not self.model.uses_covariance and self.estimators.covariance != Estimators().covariance:
-            log.warning("Warning: covariance has no effect, as %s uses none.", self.model.name)
+        defaults = (Estimators.model_fields["covariance"].default, model.default_covariance)
+        used = model.uses_covariance or constraints.uses_covariance
+        if not (used or self.estimators.market_weights or self.estimators.covariance in defaults):
+            log.warning("Warning: covariance has no effect, as %s uses none.", model.name)
+
+
+def parameters_of(model: type[Model]) -> frozenset[str]:
+    return model.own_keys() if issubclass(model, OwnModel) else _keys_of((model,))
+
+
+def solvers_for(model: type[Model]) -> list[str]:
+    return [Exact.name] if issubclass(model, OwnModel) else solvers_of(model.name)
+
+
+def without_code(config: Mapping[str, Any], rule_keys: Collection[str]) -> dict[str, Any]:
+    """The keys of a stored config that say how its weights are held. Parsing them runs no code."""
+    kept = {key: config[key] for key in config.keys() & {*rule_keys} - {"model", "select"}}
+    model = MODELS.get(str(config.get("model")))
+    if model is None or model.bank_rates is Model.bank_rates:
+        return kept | {"model": EqualWeight.name}
+    return kept | {key: config[key] for key in config.keys() & {"model", *model.model_fields}}
 
 
 @cache
@@ -108,24 +176,37 @@ def _keys_of(parts: tuple[type[Settings], ...]) -> frozenset[str]:
     return frozenset(key for part in parts for key in part.model_fields)
 
 
-def _choose(choice: _Choice) -> tuple[type[Model], type[Solver]]:
-    if choice.model not in MODELS:
-        raise unknown_name("model", choice.model, MODELS)
-    if choice.solver not in SOLVERS:
-        raise unknown_name("solver", choice.solver, SOLVERS)
-    if choice.solver not in (fitting := solvers_of(choice.model)):
+def _solver_for(model: type[Model], name: str) -> type[Solver]:
+    if name not in SOLVERS:
+        raise unknown_name("solver", name, SOLVERS)
+    if name not in (fitting := solvers_for(model)):
         raise InputError(
-            f"The {choice.solver} solver does not fit the {choice.model} model. "
+            f"The {name} solver does not fit the {model.name} model. "
             f"Choose from: {', '.join(fitting)}."
         )
-    return MODELS[choice.model], SOLVERS[choice.solver]
+    return _AsWritten if issubclass(model, OwnModel) else SOLVERS[name]
 
 
-def _stray_key(key: str, choice: _Choice, valid: list[str]) -> InputError:
-    for kind, chosen, parts in (
-        ("model", choice.model, MODELS),
-        ("solver", choice.solver, SOLVERS),
-    ):
+def _check_own(model: type[Model], pinned: str | None, other_keys: list[str]) -> None:
+    if not issubclass(model, OwnModel):
+        if pinned is not None:
+            raise InputError(f"model_hash is for your own model, not {model.name}. Drop it.")
+        return
+    if pinned not in (None, model.own_code.digest):
+        raise InputError(
+            f"The source of {model.name} has the hash {model.own_code.digest}, not the model_hash "
+            "given. Restore the source, or change model_hash."
+        )
+    ours = {*_keys_of(_COMMON), *other_keys, "model"} - {_RATE}
+    for key in sorted(model.own_keys() & ours):
+        raise InputError(
+            f"{model.name} has a parameter {key}, which is already a strategy key with a meaning "
+            f"of its own. Rename the parameter, as to own_{key}."
+        )
+
+
+def _stray_key(key: str, model: type[Model], solver: type[Solver], valid: list[str]) -> InputError:
+    for kind, chosen, parts in (("model", model.name, MODELS), ("solver", solver.name, SOLVERS)):
         if owners := [name for name, part in parts.items() if key in part.model_fields]:
             return InputError(
                 f"{key} is not a parameter of the {chosen} {kind}: it belongs to "

@@ -16,8 +16,6 @@ from portfolio.models.registry import MODELS
 
 def find_model(given: object) -> type[Model]:
     """Runs the code that it names, so `given` must come from the user, never from a store."""
-    if isinstance(given, type) and issubclass(given, OwnModel):
-        return given
     if isinstance(given, str) and ":" not in given and not given.endswith(".py"):
         if given not in MODELS:
             raise unknown_name("model", given, MODELS)
