@@ -79,7 +79,9 @@ def _basket(given: Any) -> Basket:
         listed = given if isinstance(given, list | tuple) else [given]
         given = dict.fromkeys(map(str, listed), 1.0)
     shares = list(given.values())
-    if not shares or not all(isinstance(each, int | float) and 0 < each < np.inf for each in shares):
+    if not shares or not all(
+        isinstance(each, int | float) and 0 < each < np.inf for each in shares
+    ):
         raise InputError(
             f"Bad side {given!r:.60} in a view: give a symbol, a list of them, or a table of "
             "positive shares. What is expected to do worse goes in over."

@@ -19,7 +19,7 @@ from portfolio.words import some_of
 class BySymbol:
     key: str
     """The setting that it came from."""
-    symbols: "pd.Index[str]"
+    symbols: tuple[str, ...]
     values: Floats
     """One row a date, or a single row. NaN where nothing was said."""
     dates: pd.DatetimeIndex | None
@@ -40,10 +40,10 @@ class BySymbol:
         if np.isnan(values).all():
             raise InputError(f"{key} has no values. Give a number for each symbol.")
         if not dated:
-            return cls(key, symbols, values, None)
+            return cls(key, tuple(symbols), values, None)
         dates = _as_dates(key, table.index)
         order = dates.argsort()
-        return cls(key, symbols, values[order], dates[order])
+        return cls(key, tuple(symbols), values[order], dates[order])
 
     def known(self, symbols: Sequence[str], as_of: pd.Timestamp | None) -> Floats:
         """Each symbol's latest figure dated by `as_of`. NaN where it has none."""
@@ -71,10 +71,10 @@ class BySymbol:
         """By date, symbols may come and go. Otherwise a missing one is a mistake."""
         if self.dates is None:
             self.complete(symbols, None)
-        elif not self.symbols.isin(symbols).any():
+        elif set(self.symbols).isdisjoint(symbols):
             raise InputError(
                 f"{self.key} names none of the universe's symbols: it has "
-                f"{some_of(list(self.symbols))}, and they are {some_of(symbols)}. Spell them alike."
+                f"{some_of(self.symbols)}, and they are {some_of(symbols)}. Spell them alike."
             )
 
     def as_json(self) -> dict[str, float] | str:
@@ -93,7 +93,7 @@ class BySymbol:
     @cached_property
     def _digest(self) -> str:
         dates = [] if self.dates is None else self.dates.astype(str).tolist()
-        labels = repr((self.symbols.tolist(), dates)).encode()
+        labels = repr((self.symbols, dates)).encode()
         return hashlib.sha256(labels + self.values.tobytes()).hexdigest()
 
     def _latest(
@@ -108,7 +108,8 @@ class BySymbol:
                     f"DatetimeIndex, or give {self.key} by symbol alone."
                 )
             seen = int(np.count_nonzero(self.dates <= as_of.tz_localize(None)))
-        columns = self.symbols.get_indexer(pd.Index(symbols))
+        position = {symbol: at for at, symbol in enumerate(self.symbols)}
+        columns = np.array([position.get(symbol, -1) for symbol in symbols], dtype=np.intp)
         rows = np.where(columns < 0, -1, seen - 1)
         for at in np.flatnonzero((rows >= 0) & np.isnan(self.values[rows, columns])):
             rows[at] = np.flatnonzero(~np.isnan(self.values[:seen, columns[at]])).max(initial=-1)

@@ -6,7 +6,14 @@ from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 import pandas as pd
-from pydantic import Field, PlainSerializer, PlainValidator, ValidationInfo, model_validator
+from pydantic import (
+    Field,
+    InstanceOf,
+    PlainSerializer,
+    PlainValidator,
+    ValidationInfo,
+    model_validator,
+)
 
 from portfolio.arrays import Floats
 from portfolio.errors import InputError, unknown_name
@@ -53,12 +60,12 @@ def _read_views(given: object) -> tuple[View, ...] | None:
 
 
 _Table = Annotated[
-    BySymbol | None,
+    InstanceOf[BySymbol] | None,
     PlainValidator(_read_table, json_schema_input_type=dict[str, float] | str | None),
     PlainSerializer(lambda table: table and table.as_json()),
 ]
 _Views = Annotated[
-    tuple[View, ...] | None,
+    tuple[InstanceOf[View], ...] | None,
     PlainValidator(_read_views, json_schema_input_type=list[Mapping[str, Any]] | None),
     PlainSerializer(lambda views: views and [view.as_json() for view in views]),
 ]

@@ -47,7 +47,7 @@ def _packed(model: OwnModel) -> tuple[Any, ...]:
         code, state = cloudpickle.dumps(model.own_code), cloudpickle.dumps(model.__getstate__())
     except (TypeError, pickle.PicklingError) as error:
         raise InputError(
-            f"{model.name} cannot be sent to a worker: {error}. Put it in a file, or use one worker."
+            f"{model.name} cannot be sent to a worker: {error}. Put it in a file of its own."
         ) from None
     return _unpacked, (code, state)
 

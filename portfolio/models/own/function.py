@@ -96,7 +96,9 @@ class OwnFunction(OwnModel):
         return None
 
     def _call(self, returns: pd.DataFrame, arguments: dict[str, Any]) -> object:
-        unnamed = [key for key, each in self.parameters.items() if each.kind == each.POSITIONAL_ONLY]
+        unnamed = [
+            key for key, each in self.parameters.items() if each.kind == each.POSITIONAL_ONLY
+        ]
         by_position = [arguments.pop(key) for key in unnamed]
         return self.own_code.target(returns, *by_position, **arguments)
 

@@ -29,13 +29,23 @@ class OwnSubclass(OwnModel):
 
     def own_answer(self, problem: Problem, seed: int) -> Answer:
         answer: object = super().own_answer(problem, seed)
-        fault = "must return Answer(weights), with a finite weight for each of the market's symbols"
-        if isinstance(answer, Answer) and isinstance(weights := answer.weights, np.ndarray):
-            if weights.shape == (len(problem.market.symbols),) and np.isfinite(weights).all():
-                if self._keeps_limits(problem, answer):
-                    return answer
-                fault = "gave weights that break the constraints. Build it on Mix(problem.limits)"
-        raise OwnModelError(f"{on_window(self.name, problem.market)}'s formulation {fault}.")
+        whose = f"{on_window(self.name, problem.market)}'s formulation"
+        if not (
+            isinstance(answer, Answer)
+            and isinstance(answer.weights, np.ndarray)
+            and answer.weights.shape == (len(problem.market.symbols),)
+            and np.isfinite(answer.weights).all()
+        ):
+            raise OwnModelError(
+                f"{whose} must return Answer(weights), with an array of one finite weight for each "
+                "of the market's symbols."
+            )
+        if not self._keeps_limits(problem, answer):
+            raise OwnModelError(
+                f"{whose} gave weights that break the constraints or do not sum as they must. "
+                "Build it on Mix(problem.limits)."
+            )
+        return answer
 
     def _keeps_limits(self, problem: Problem, answer: Answer) -> bool:
         (least, most), invested = self.invested_range(), float(answer.weights.sum())

@@ -1,7 +1,6 @@
 """The checks on the weights that a user's code gives. They are shares of wealth, never rescaled."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 from numbers import Real
 
 import numpy as np
