@@ -1,6 +1,7 @@
 """What the models share that spread money by risk alone, with no forecast of returns."""
 
 from abc import abstractmethod
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -11,10 +12,11 @@ from portfolio.estimation.covariance import Covariance
 from portfolio.market import Market
 from portfolio.models.answer import Answer, NoPortfolio
 from portfolio.models.base import Model, Problem
-from portfolio.models.convex import typical_volatility
+from portfolio.models.convex import RISKLESS, typical_volatility
 
-# As a share of the typical volatility. A bill fund has ten times this, or more.
-_RISKLESS = 5e-4
+# As shares of the typical volatility.
+_LIKE_CASH = 5e-4
+_LIKE_BILLS = 0.2
 _ROUNDING = 1e-12
 
 
@@ -67,7 +69,19 @@ class Allocation(Model):
 
 
 def riskless(covariance: Covariance) -> Mask:
-    return np.sqrt(covariance.variances) <= _RISKLESS * typical_volatility(covariance)
+    least = max(RISKLESS, _LIKE_CASH * typical_volatility(covariance))
+    return np.sqrt(covariance.variances) <= least
+
+
+def nearly_cash(market: Market, weights: Floats) -> Iterator[str]:
+    """A caution if one quiet asset has crowded out the rest, as a bill fund does."""
+    volatility, largest = np.sqrt(market.covariance.variances), int(weights.argmax())
+    quiet = volatility[largest] < _LIKE_BILLS * typical_volatility(market.covariance)
+    if quiet and weights[largest] > max(0.5, 1.5 / len(weights)):
+        yield (
+            f"{market.symbols[largest]} has so little risk that it takes most of the money. Leave "
+            "it out of the universe, or set max_weight."
+        )
 
 
 def in_proportion(shares: Floats, lower: Floats, upper: Floats, total: float) -> Floats:

@@ -49,7 +49,7 @@ class RiskParity(Allocation):
             raise unknown_name("symbol in risk_budget", symbol, symbols)
         if missing := [symbol for symbol in symbols if symbol not in self.risk_budget]:
             raise InputError(
-                f"risk_budget has no share for {some_of(missing)}. Give each one, or 0 to hold none."
+                f"risk_budget has no share for {some_of(missing)}. Give each one, or else 0."
             )
         if not any(self.risk_budget.values()):
             raise InputError("Every risk_budget is zero. Give some asset a share of the risk.")

@@ -17,11 +17,13 @@ from portfolio.models.base import Model, Problem
 from portfolio.models.equal_weight import EqualWeight
 from portfolio.models.own.base import OwnModel
 from portfolio.models.own.finding import find_model
+from portfolio.models.own.function import OwnFunction
 from portfolio.models.registry import DEFAULT_MODEL, MODELS
 from portfolio.settings import Settings
 from portfolio.solvers.base import Solver
-from portfolio.solvers.exact import Exact
+from portfolio.solvers.exact import Exact, solve_without_kernels
 from portfolio.solvers.registry import DEFAULT_SOLVER, SOLVERS, solvers_of
+from portfolio.solvers.turnover_search import solve_with_cost
 
 log = logging.getLogger(__name__)
 
@@ -37,11 +39,14 @@ class _Rate(Settings):
 
 
 class _AsWritten(Exact):
-    """Runs a user's model by its own code alone."""
+    """For a user's model. A kernel would solve the built-in one that it was derived from."""
 
     def solve(self, problem: Problem, seed: int) -> Answer:
-        assert isinstance(problem.model, OwnModel)
-        return problem.model.own_answer(problem, seed)
+        if isinstance(problem.model, OwnFunction):
+            return problem.model.answer(problem, seed)
+        if problem.limits.cost and not problem.model.prices_turnover:
+            return solve_with_cost(problem, solve_without_kernels)
+        return solve_without_kernels(problem)
 
 
 _COMMON = (_Choice, Estimators, Screen, Constraints)
@@ -77,8 +82,7 @@ class Optimiser:
                 raise _stray_key(key, model, solver, [*sorted(own), *others])
         if model.normal_theory:
             rest.setdefault("normality", "filter")
-        if model.default_covariance != Model.default_covariance:
-            rest.setdefault("covariance", model.default_covariance)
+        rest.setdefault("covariance", model.default_covariance)
         optimiser = cls(
             model.take(rest),
             solver.take(rest),

@@ -2,8 +2,7 @@
 
 from typing import Any, ClassVar, Self
 
-from portfolio.models.answer import Answer
-from portfolio.models.base import Model, Problem
+from portfolio.models.base import Model
 from portfolio.models.own.code import Code
 from portfolio.models.own.fingerprint import as_json
 
@@ -31,8 +30,3 @@ class OwnModel(Model):
 
     def with_own_value(self, key: str, value: object) -> Self:
         return self.model_copy(update={key: value})
-
-    def own_answer(self, problem: Problem, seed: int) -> Answer:
-        """Never by a kernel, which would solve the model that the user's was derived from."""
-        self.check_attainable(problem)
-        return self.formulation(problem)

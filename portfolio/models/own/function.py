@@ -32,7 +32,7 @@ _NOT_RETURNS = ("prices", "price", "closes", "close")
 class OwnFunction(OwnModel):
     summary = "a function of the user's"
     uses_covariance = False
-    checks_itself: ClassVar[bool] = True
+    checks_itself = True
     refuses = frozenset({"turnover_penalty"})
     refits: ClassVar[bool] = False
     """It may keep state or count rows, so it is called once a period, on the real window."""
@@ -82,9 +82,9 @@ class OwnFunction(OwnModel):
         return 0.0, 1.0
 
     def formulation(self, problem: Problem) -> Answer:
-        return self.own_answer(problem, 0)
+        return self.answer(problem, 0)
 
-    def own_answer(self, problem: Problem, seed: int) -> Answer:
+    def answer(self, problem: Problem, seed: int) -> Answer:
         market = problem.market
         returns = pd.DataFrame(market.history, _rows(market), list(market.symbols), copy=True)
         asked = {key: self._supply(key, problem, seed) for key in _SUPPLIED & {*self.parameters}}

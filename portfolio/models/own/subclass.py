@@ -3,11 +3,13 @@
 from collections.abc import Callable
 from copy import deepcopy
 from functools import wraps
+from inspect import getattr_static
 from types import FunctionType
 from typing import Any, ClassVar, Self
 
 import numpy as np
 
+from portfolio.arrays import Floats
 from portfolio.errors import InputError
 from portfolio.market import Market
 from portfolio.models.answer import Answer
@@ -27,8 +29,12 @@ class OwnSubclass(OwnModel):
         given = {key: values.pop(key) for key in cls.model_fields if key in values}
         return cls.parse(cls.presets | given)
 
-    def own_answer(self, problem: Problem, seed: int) -> Answer:
-        answer: object = super().own_answer(problem, seed)
+
+def _checking(formulation: Callable[[Any, Problem], object]) -> Callable[..., Answer]:
+    """Weights that fail our own check would only bring the fallback, and hide the bug."""
+
+    def checked(self: Model, problem: Problem) -> Answer:
+        answer = formulation(self, problem)
         whose = f"{on_window(self.name, problem.market)}'s formulation"
         if not (
             isinstance(answer, Answer)
@@ -40,20 +46,23 @@ class OwnSubclass(OwnModel):
                 f"{whose} must return Answer(weights), with an array of one finite weight for each "
                 "of the market's symbols."
             )
-        if not self._keeps_limits(problem, answer):
+        if not _keeps_limits(problem, answer.weights):
             raise OwnModelError(
                 f"{whose} gave weights that break the constraints or do not sum as they must. "
                 "Build it on Mix(problem.limits)."
             )
         return answer
 
-    def _keeps_limits(self, problem: Problem, answer: Answer) -> bool:
-        (least, most), invested = self.invested_range(), float(answer.weights.sum())
-        if (least, most) == (1, 1):
-            return problem.limits.violation(answer.weights) <= ROUNDING
-        if not least - ROUNDING <= invested <= most + ROUNDING:
-            return False
-        return not invested or problem.limits.violation(answer.weights / invested) <= ROUNDING
+    return checked
+
+
+def _keeps_limits(problem: Problem, weights: Floats) -> bool:
+    (least, most), invested = problem.model.invested_range(), float(weights.sum())
+    if (least, most) == (1, 1) or problem.limits.total != 1:
+        return problem.limits.violation(weights) <= ROUNDING
+    if not least - ROUNDING <= invested <= most + ROUNDING:
+        return False
+    return not invested or problem.limits.violation(weights / invested) <= ROUNDING
 
 
 def is_model(target: object) -> bool:
@@ -68,11 +77,16 @@ def subclass_model(code: Code) -> type[OwnModel]:
     traits: dict[str, Any] = {
         name: _blaming(method)
         for name in dir(theirs)
-        if isinstance(method := _defined(theirs, name), FunctionType)
+        if isinstance(method := getattr_static(theirs, name), FunctionType)
         and not name.startswith(("_", "model_"))
         and hasattr(Model, name)
-        and not method.__module__.startswith(("portfolio.", "pydantic."))
+        and _is_theirs(theirs, name)
     }
+    if "formulation" in traits:
+        traits["formulation"] = _checking(traits["formulation"])
+        # What a built-in parent says of its own formulation need not hold for this one.
+        unknown = {"prices_turnover": False, "uses_means": property(lambda self: True)}
+        traits |= {name: safe for name, safe in unknown.items() if not _is_theirs(theirs, name)}
     if "objective" in theirs.__abstractmethods__:
         traits["objective"] = lambda self, market, weights: None
     if given is not theirs:
@@ -80,8 +94,9 @@ def subclass_model(code: Code) -> type[OwnModel]:
     return OwnSubclass.for_code(code, traits, theirs)
 
 
-def _defined(kind: type, name: str) -> object:
-    return next((vars(base)[name] for base in kind.__mro__ if name in vars(base)), None)
+def _is_theirs(kind: type, name: str) -> bool:
+    owner = next(base for base in kind.__mro__ if name in vars(base))
+    return not owner.__module__.startswith(("portfolio.", "pydantic."))
 
 
 def _blaming(method: Callable[..., Any]) -> Callable[..., Any]:

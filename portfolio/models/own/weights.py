@@ -1,6 +1,7 @@
 """The checks on the weights that a user's code gives. They are shares of wealth, never rescaled."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from numbers import Real
 
 import numpy as np
@@ -25,13 +26,12 @@ def checked_weights(given: object, problem: Problem, constraints: Constraints) -
     symbols, limits = problem.market.symbols, problem.limits
     try:
         weights = _in_order(given, symbols)
-        _check_bounds(weights, symbols, limits, constraints)
-        weights = np.where(np.abs(weights) < DUST, 0.0, weights)
-        _check_sum(float(weights.sum()))
-        if weights.sum() > 1 - 1e-6:
-            weights /= weights.sum()
+        _check_signs(weights, symbols, limits)
+        weights = _summed(np.where(np.abs(weights) < DUST, 0.0, weights), constraints.net_exposure)
+        _check_bounds(weights, symbols, limits)
         weights = weights.clip(limits.lower, limits.upper)
-        _check_others(weights, limits, constraints)
+        for breach in _breaches(weights, limits, constraints.max_assets):
+            raise _refusal(breach)
     except OwnModelError as error:
         raise OwnModelError(f"{on_window(problem.model.name, problem.market)} {error}") from None
     return weights
@@ -71,34 +71,55 @@ def _in_order(given: object, symbols: tuple[str, ...]) -> Floats:
     return weights
 
 
-def _check_bounds(
-    weights: Floats, symbols: tuple[str, ...], limits: Limits, constraints: Constraints
-) -> None:
-    for at in np.flatnonzero(weights < limits.lower - ROUNDING):
-        if weights[at] < 0 <= limits.lower[at]:
-            raise OwnModelError(
-                f"gave {symbols[at]} the weight {weights[at]:.6g}. To allow short positions, set "
-                "a negative min_weight."
-            )
-        raise _breach(f"{symbols[at]} {weights[at]:.6g}, below its min_weight or bounds")
-    if "max_weight" in constraints.given or "bounds" in constraints.given:
-        for at in np.flatnonzero(weights > limits.upper + ROUNDING):
-            raise _breach(f"{symbols[at]} {weights[at]:.6g}, above its max_weight or bounds")
+def _check_signs(weights: Floats, symbols: tuple[str, ...], limits: Limits) -> None:
+    for at in np.flatnonzero((weights < -ROUNDING) & (limits.lower >= 0)):
+        raise OwnModelError(
+            f"gave {symbols[at]} the weight {weights[at]:.6g}. To allow short positions, set a "
+            "negative min_weight."
+        )
 
 
-def _check_sum(total: float) -> None:
+def _summed(weights: Floats, net_exposure: float | None) -> Floats:
+    """Without the rounding that would leave a sliver of cash or of debt."""
+    total = float(weights.sum())
+    if net_exposure is not None and abs(total - net_exposure) > _ROUNDED_SUM:
+        raise _refusal(f"weights that sum to {total:.6g}, not net_exposure={net_exposure:g}")
     if total > 1 + _ROUNDED_SUM:
         raise OwnModelError(
             f"gave weights that sum to {total:.6g}. Give fractions of wealth that sum to at most "
             "1: what is left is held in cash."
         )
+    return weights / total if total > 1 - 1e-6 and abs(total - 1) > 1e-13 else weights
 
 
-def _check_others(weights: Floats, limits: Limits, constraints: Constraints) -> None:
-    pass
+def _check_bounds(weights: Floats, symbols: tuple[str, ...], limits: Limits) -> None:
+    for at in np.flatnonzero(np.abs(weights - weights.clip(limits.lower, limits.upper)) > ROUNDING):
+        raise _refusal(
+            f"{symbols[at]} the weight {weights[at]:.6g}, outside the {limits.lower[at]:g} to "
+            f"{limits.upper[at]:g} that min_weight, max_weight and bounds allow"
+        )
 
 
-def _breach(what: str) -> OwnModelError:
+def _breaches(weights: Floats, limits: Limits, max_assets: int | None) -> Iterator[str]:
+    if max_assets and (held := np.count_nonzero(weights)) > max_assets:
+        yield f"{held} holdings, above max_assets={max_assets}"
+    if limits.gross and (gross := np.abs(weights).sum()) > limits.gross + _ROUNDED_SUM:
+        yield f"a gross exposure of {gross:.6g}, above max_gross={limits.gross:g}"
+    if (turnover := limits.turnover) and turnover.used(weights) > turnover.total + _ROUNDED_SUM:
+        yield f"a turnover of {turnover.used(weights):.6g}, above max_turnover={turnover.total:g}"
+    if groups := limits.groups:
+        shares = groups.members @ weights
+        for at in np.flatnonzero(abs(shares - shares.clip(groups.lower, groups.upper)) > ROUNDING):
+            yield f"{groups.names[at]} {shares[at]:.6g} in all, outside its sector_limits or groups"
+    for cap in limits.risk_caps:
+        if (risk := cap.risk(weights)) > cap.most * (1 + ROUNDING):
+            yield f"weights with an estimate of {risk * cap.annualising:.6g}, above max_{cap.name}"
+    # For any kind of limit that is not named above.
+    if replace(limits, total=float(weights.sum())).violation(weights) > _ROUNDED_SUM:
+        yield "weights that break the constraints"
+
+
+def _refusal(what: str) -> OwnModelError:
     return OwnModelError(
         f"gave {what}. Your weights are checked, not changed: meet the limit in your code, or "
         "loosen it."

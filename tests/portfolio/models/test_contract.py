@@ -137,6 +137,8 @@ def recomputed(model, weights):
         "scenarios": scenario_value(returns),
         "equal-weight": (weights**2).sum(),
         "min-tracking-error": active.std(),
+        **dict.fromkeys(("risk-parity", "hrp", "inverse-volatility"), returns.std()),
+        "max-diversification": RETURNS.std() @ weights / returns.std(),
     }[model]
 
 
