@@ -25,13 +25,22 @@ def rebalance(
         typer.Option("--as-of", metavar="DATE", help="Use nothing later. Default: the last close."),
     ] = None,
     holdings: Annotated[
-        Path | None, typer.Option("--holdings", help="A file with columns symbol and quantity.")
+        Path | None, typer.Option("--holdings", help="A broker's export, or symbol,quantity.")
     ] = None,
     cash: Annotated[
         str | None, typer.Option("--cash", metavar="N", help="Cash at hand; negative for a loan.")
     ] = None,
     force: Annotated[bool, typer.Option("--force", help="Rebalance even if none is due.")] = False,
     dry_run: Annotated[bool, typer.Option("--dry-run", help="Store and write nothing.")] = False,
+    buy_only: Annotated[
+        bool, typer.Option("--buy-only", help="Invest the cash, and sell nothing.")
+    ] = False,
+    supersede: Annotated[
+        bool, typer.Option("--supersede", help="Replace the latest decision. Both stay on record.")
+    ] = False,
+    trust_holdings: Annotated[
+        bool, typer.Option("--trust-holdings", help="Go on where a split leaves one in doubt.")
+    ] = False,
     assignments: opt.Assignments = None,
     prefect: opt.Prefect = False,
     as_json: opt.Json = False,
@@ -45,16 +54,18 @@ def rebalance(
     from portfolio.settings import parse_date
 
     day = None if as_of is None else parse_date(as_of, "--as-of")
-    settings = with_flags(assignments, holdings=holdings and str(holdings), cash=cash)
+    settings = with_flags(assignments, holdings=holdings and str(holdings), cash=cash, buy_only=buy_only or None)
     checked = load_live_strategy(strategy, settings, announce=not dry_run)
-    request = Rebalance(checked, db, day, force=force, dry_run=dry_run)
+    request = Rebalance(
+        checked, db, day, force=force, dry_run=dry_run, supersede=supersede, trust_holdings=trust_holdings
+    )
     if wants_flow(prefect):
         from flows.rebalance import rebalance_flow
         from flows.runtime.orchestration import require_server
 
         with announcing_failure(None if dry_run else webhook_of(checked.live), request.name):
             require_server()
-        outcome = rebalance_flow(strategy, db, day, settings, force, dry_run)
+        outcome = rebalance_flow(strategy, db, day, settings, force, dry_run, supersede, trust_holdings)
     else:
         outcome = pipeline.rebalance(request)
     if as_json:
@@ -88,6 +99,8 @@ def _show(outcome: "Outcome") -> None:
         targets = [*decision.weights.items(), *([("(bank)", decision.bank)] * bool(decision.bank))]
         print_table(("symbol", "target %"), [(name, round(100 * w, 2)) for name, w in targets])
         say("No orders, since neither holdings nor cash was given.")
+    if decision:
+        _show_forecast(decision)
     if record := outcome.record:
         say(
             f"Out of sample since {record.since}: {record.realised_return:+.2%}, against "
@@ -98,8 +111,19 @@ def _show(outcome: "Outcome") -> None:
         say(f"Orders file: {outcome.orders_file}")
 
 
+def _show_forecast(decision: "StoredDecision") -> None:
+    risks = {
+        "volatility": decision.forecast_volatility,
+        "tracking error": decision.forecast_tracking_error,
+    }
+    if known := [f"{name} {risk:.2%}" for name, risk in risks.items() if risk is not None]:
+        say(f"Forecast for the target, a year: {', '.join(known)}.")
+    if decision.correction:
+        say(f"Corrected: {decision.correction}")
+
+
 def _show_account(decision: "StoredDecision", plan: "OrderPlan") -> None:
-    from flows.live.order_file import COLUMNS, order_cells
+    from flows.live.order_file import COLUMNS, Digits, order_cells
 
     say("")
     print_table(
@@ -107,8 +131,7 @@ def _show_account(decision: "StoredDecision", plan: "OrderPlan") -> None:
         [
             (
                 held.symbol,
-                held.lot,
-                *(int(n) if n % 1 == 0 else n for n in (held.quantity_before, held.quantity_after)),
+                *map(Digits, (held.lot, held.quantity_before, held.quantity_after)),
                 round(100 * decision.weights.get(held.symbol, 0.0), 2),
                 round(100 * held.weight_after, 2),
             )

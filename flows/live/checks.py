@@ -61,7 +61,7 @@ def suspect_warnings(
             f"The decision would lean on suspect prices ({_describe(stopping)}), and "
             "suspect_prices says to stop. See `portfolio check`."
         )
-    if jumped and request.cash is not None and not request.force:
+    if jumped and request.statement is not None and not request.force:
         raise PortfolioError(
             f"The newest prices look like a split or a bad tick ({_describe(jumped)}). Check them "
             "and the holdings file, then correct them or go on with --force."

@@ -6,16 +6,24 @@ import os
 import re
 import tempfile
 from collections.abc import Sequence
+from decimal import Decimal
 from pathlib import Path
 
-from portfolio.trading.money import to_decimal
+from portfolio.trading.money import to_decimal, written
 from portfolio.trading.orders import Order
 from storage.database.spreadsheet import safe_cell
 from storage.records.decisions import StoredDecision
 
-COLUMNS = ("symbol", "side", "quantity", "price", "currency", "lot", "value", "fee")
+COLUMNS = ("symbol", "side", "quantity", "price", "currency", "lot", "value", "fee", "action", "reason")
 
 _LONGEST_NAME = 50
+
+
+class Digits(Decimal):
+    """A number that is never written with an exponent, which a broker's import would not read."""
+
+    def __str__(self) -> str:
+        return written(self)
 
 
 def file_safe(name: str) -> str:
@@ -30,8 +38,15 @@ def short_hash(text: str) -> str:
 
 def order_cells(order: Order) -> tuple[object, ...]:
     """In the order of `COLUMNS`. Amounts are rounded for reading; the price is as quoted."""
-    *quoted, value, fee = (getattr(order, column) for column in COLUMNS)
-    return (*quoted, to_decimal(value, 2), to_decimal(fee, 2))
+    cells = {column: getattr(order, column) for column in COLUMNS}
+    cells.update(value=to_decimal(order.value, 2), fee=to_decimal(order.fee, 2))
+    return tuple(Digits(cell) if isinstance(cell, Decimal) else cell for cell in cells.values())
+
+
+def mark_superseded(path: Path, decision_id: int) -> None:
+    """Rename an orders file so that neither a reader nor a search for *.csv takes it as current."""
+    if path.exists():
+        path.replace(path.with_name(f"{path.name}.superseded-{decision_id}"))
 
 
 def write_orders(folder: Path, decision: StoredDecision, orders: Sequence[Order]) -> Path:

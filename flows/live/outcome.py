@@ -11,6 +11,11 @@ from storage.records.decisions import StoredDecision
 
 Kind = Literal["decided", "repeated", "not_due", "preview"]
 
+_OF_THE_DECISION = (
+    *("decision_id", "supersedes", "status", "fallback", "weights", "bank", "currency"),
+    *("forecast_volatility", "forecast_tracking_error", "correction"),
+)
+
 
 @dataclass(frozen=True)
 class Record:
@@ -35,6 +40,8 @@ class Outcome:
     record: Record | None = None
     idle_cash: Decimal | None = None
     """The cash of a run that was not due."""
+    notes: tuple[str, ...] = ()
+    """How the holdings file was read."""
 
     @classmethod
     def of(cls, kind: Kind, made: StoredDecision, plan: OrderPlan | None, message: str) -> Self:
@@ -51,10 +58,7 @@ class Outcome:
             "message": self.message,
             "strategy": self.strategy,
             "as_of": self.as_of,
-            **{
-                name: made and getattr(made, name)
-                for name in ("decision_id", "status", "fallback", "weights", "bank", "currency")
-            },
+            **{name: made and getattr(made, name) for name in _OF_THE_DECISION},
             "orders": [asdict(order) for order in self.orders],
             "positions": [asdict(position) for position in (plan.positions if plan else ())],
             "wealth": plan and plan.wealth,
@@ -64,4 +68,5 @@ class Outcome:
             "orders_file": self.orders_file,
             "record": self.record and asdict(self.record),
             "warnings": self.warnings,
+            "notes": self.notes,
         }

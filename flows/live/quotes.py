@@ -1,62 +1,132 @@
 """The prices and lots at which orders are sized."""
 
-import datetime as dt
-from collections.abc import Sequence
+import re
+from collections.abc import Iterator, Mapping, Sequence
 from decimal import Decimal
 
 import numpy as np
+import pandas as pd
 from duckdb import DuckDBPyConnection
 
 from flows.live.rebalance import Rebalance
+from flows.live.sessions import exchange_sessions
 from flows.live.snapshot import Snapshot
-from flows.live.venues import currency_of, lot_of
-from portfolio.errors import InputError, PortfolioError, unknown_name
+from flows.live.venues import currency_of, lot_of, venue_of
+from portfolio.errors import InputError, PortfolioError
 from portfolio.prices.currencies import is_minor_unit
-from portfolio.trading.money import PLACES, exact, to_decimal
-from portfolio.trading.orders import Quote
+from portfolio.trading.money import PLACES, Quantity, as_quantity, exact, to_decimal
+from portfolio.trading.terms import Quote
 from portfolio.words import some_of
+from storage.prices.actions import load_splits
 from storage.prices.loading import stored_symbols
-from storage.records.decisions import closing_prices
+from storage.records.decisions import Close, closing_prices
+
+_COIN = re.compile(r"[A-Z0-9]{2,}-(USD[TC]?|EUR|GBP|JPY|CHF|CAD|AUD|KRW|INR|CNY|BTC|ETH)")
+_COIN_LOT = Decimal("1e-8")
+_SATURDAY = 5
 
 
 def load_quotes(
     con: DuckDBPyConnection, request: Rebalance, snapshot: Snapshot, symbols: Sequence[str]
 ) -> tuple[dict[str, Quote], list[str]]:
-    """A quote on the as-of date for each symbol, and warnings about them."""
-    live, units = request.strategy.live, snapshot.currencies
-    stored = stored_symbols(con)
-    for symbol in sorted(live.lot_sizes.keys() - {*stored}):
-        raise unknown_name("symbol in lot_sizes", symbol, stored)
-    closes = closing_prices(con, symbols, snapshot.as_of)
-    _require_priced([symbol for symbol in symbols if symbol not in closes], snapshot.as_of)
+    """A quote at the as-of close for each symbol, and warnings about them."""
+    day, units = snapshot.as_of, snapshot.currencies
+    closes = closing_prices(con, symbols, day)
+    if unknown := [symbol for symbol in symbols if symbol not in closes]:
+        raise PortfolioError(
+            f"No price on {day} for the held {some_of(unknown)}, so the account cannot be valued. "
+            "Ingest the prices, or list the symbol in leave_alone or in broker_codes"
+            f"{_likely_codes(unknown, stored_symbols(con))}."
+        )
     if compounded := [symbol for symbol in symbols if closes[symbol].from_returns]:
         raise InputError(
             f"Orders need prices, and {some_of(compounded)} came from returns. Ingest their "
             "prices, or give no holdings and cash to get the weights alone."
         )
-    warnings = _unit_warnings(symbols, snapshot)
+    carried = {symbol: closes[symbol] for symbol in symbols if closes[symbol].date < day}
+    warnings = [*_carried_warnings(request, snapshot, carried), *_unit_warnings(symbols, snapshot)]
     if adjusted := [symbol for symbol in symbols if closes[symbol].quoted is None]:
         warnings.append(
             f"Only adjusted prices are stored for {some_of(adjusted)}, so these stand in for "
             "quotes. They are wrong if a dividend or split came after the as-of date."
         )
+    if restated := sorted({s.symbol for s in load_splits(con, symbols) if s.restates(day)}):
+        warnings.append(
+            f"The prices and quantities of {some_of(restated)} are in the shares after a later "
+            f"split, and not as quoted on {day}."
+        )
     quotes = {
         symbol: Quote(
-            _as_written(closes[symbol].quoted or closes[symbol].adjusted, request),
-            lot_of(symbol, live, units),
+            _as_written(closes[symbol].price, request),
+            _lot(symbol, request, units),
             units.get(symbol),
+            exchange_rate(request, snapshot, symbol, units),
         )
         for symbol in symbols
     }
     return quotes, warnings
 
 
-def _require_priced(missing: list[str], day: dt.date) -> None:
-    if missing:
+def exchange_rate(
+    request: Rebalance, snapshot: Snapshot, symbol: str, units: Mapping[str, str]
+) -> Decimal:
+    """From the symbol's currency to the account's."""
+    currency = currency_of(symbol, units)
+    return rate_of(snapshot, currency) if currency and request.converts else Decimal(1)
+
+
+def rate_of(snapshot: Snapshot, currency: str) -> Decimal:
+    return Decimal(1)
+
+
+def _lot(symbol: str, request: Rebalance, units: Mapping[str, str]) -> Quantity:
+    live = request.strategy.live
+    if _COIN.fullmatch(symbol) and symbol not in live.lot_sizes and live.lot_size is None:
+        return _COIN_LOT
+    return as_quantity(lot_of(symbol, live, units))
+
+
+def _likely_codes(unknown: Sequence[str], stored: Sequence[str]) -> str:
+    """Such as BRK/B for BRK-B, or 7203 for 7203.T. They are only ever suggested."""
+
+    def bare(code: str) -> str:
+        return re.sub(r"\W", "", code).upper()
+
+    spellings = {bare(form): s for s in stored for form in (s, s.rpartition(".")[0] or s)}
+    likely = [
+        f'"{code}" = "{spellings[bare(code)]}"'
+        for code in unknown
+        if spellings.get(bare(code), code) != code
+    ]
+    return f" (perhaps {some_of(likely)})" if likely else ""
+
+
+def _carried_warnings(
+    request: Rebalance, snapshot: Snapshot, carried: Mapping[str, Close]
+) -> Iterator[str]:
+    """Raises if a holding lacks the price of a session, unless max_price_age allows it."""
+    day, allowed = snapshot.as_of, request.strategy.live.max_price_age or 0
+    closed = [s for s, close in carried.items() if close.date >= _last_session(s, snapshot).date()]
+    missing = [symbol for symbol in carried if symbol not in closed]
+    if stale := [s for s in missing if s in request.holdings and (day - carried[s].date).days > allowed]:
         raise PortfolioError(
-            f"No price on {day} for the held {some_of(missing)}, so the account cannot be valued. "
-            "Ingest the prices, or take the symbol out of the holdings file."
+            f"No price on {day} for the held {some_of(stale)}, so the account cannot be valued. "
+            "Ingest the prices, accept older ones with max_price_age, or list the symbol in "
+            "leave_alone."
         )
+    for symbols, cause in ((closed, "The exchange was closed"), (missing, "There is no price")):
+        if symbols:
+            listed = some_of([f"{symbol} ({carried[symbol].date})" for symbol in symbols])
+            yield f"{cause} on {day}, so the last close is carried for {listed}."
+
+
+def _last_session(symbol: str, snapshot: Snapshot) -> pd.Timestamp:
+    """Of the symbol's own exchange. With none known, every weekday is one."""
+    day, venue = pd.Timestamp(snapshot.as_of), venue_of(symbol, snapshot.currencies)
+    if venue and (sessions := exchange_sessions(venue.exchange, snapshot.as_of)):
+        return sessions.last_until(day)
+    rests = day.day_of_week >= _SATURDAY and not _COIN.fullmatch(symbol)
+    return pd.offsets.BDay().rollback(day) if rests else day
 
 
 def _unit_warnings(symbols: Sequence[str], snapshot: Snapshot) -> list[str]:

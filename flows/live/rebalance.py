@@ -8,11 +8,11 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+from flows.live.holdings import Statement, read_statement
 from flows.live.webhook import announcing_failure, webhook_of
 from flows.strategy.file import StrategyFile, load_strategy, read_keys
 from flows.strategy.live import LiveSettings
 from portfolio.errors import InputError
-from storage.sources import files
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,31 +24,30 @@ class Rebalance:
     """The present. With no `as_of`, the run is about the last session that had closed by then."""
     force: bool = False
     dry_run: bool = False
+    supersede: bool = False
+    """Replace the decision that is stored for the date."""
+    trust_holdings: bool = False
+    """Go on where a split leaves a quantity in doubt."""
 
     @property
     def name(self) -> str:
         return str(self.strategy.name)
 
     @cached_property
-    def holdings(self) -> dict[str, Decimal]:
-        return holdings_of(self.strategy.live)
+    def statement(self) -> Statement | None:
+        return read_statement(self.strategy.live)
 
     @property
-    def cash(self) -> Decimal | None:
-        """None when neither holdings nor cash is given, and there is no account to trade."""
-        live = self.strategy.live
-        return Decimal(0) if live.cash is None and live.holdings else live.cash
+    def holdings(self) -> dict[str, Decimal]:
+        """Without those that are left alone."""
+        return self.statement.quantities if self.statement else {}
+
+    @property
+    def converts(self) -> bool:
+        return False
 
     def config(self) -> dict[str, Any]:
         return self.strategy.full_config() | self.strategy.live.order_config()
-
-
-def holdings_of(live: LiveSettings) -> dict[str, Decimal]:
-    if live.holdings is None:
-        return {}
-    if not live.holdings.is_file():
-        raise InputError(f"There is no holdings file {live.holdings}. Check the path.")
-    return {symbol: held for symbol, held in files.read_holdings(live.holdings).items() if held}
 
 
 def load_live_strategy(

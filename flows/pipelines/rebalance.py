@@ -11,11 +11,12 @@ from flows.live.checks import single_currency
 from flows.live.deciding import differences, make_decision
 from flows.live.delivery import deliver_announcement, deliver_file
 from flows.live.due import why_not_due
+from flows.live.order_file import mark_superseded
 from flows.live.outcome import Kind, Outcome
-from flows.live.quotes import load_quotes
 from flows.live.rebalance import Rebalance
 from flows.live.record import update_record
 from flows.live.snapshot import Snapshot, last_trade, take_snapshot
+from flows.live.valuation import value_account
 from flows.live.webhook import announcing_failure, webhook_of
 from flows.pipelines.refresh import refresh_prices
 from flows.runtime.step import Step, directly
@@ -23,7 +24,7 @@ from portfolio.errors import InputError, PortfolioError
 from portfolio.trading.orders import OrderPlan
 from storage.database.connection import reading, writing
 from storage.database.export import export
-from storage.records.decisions import StoredDecision, load_decisions, load_order_plan, save_decision
+from storage.records.decisions import StoredDecision, load_decisions, load_delivery, load_order_plan, save_decision
 
 log = logging.getLogger(__name__)
 
@@ -106,32 +107,39 @@ class _Run:
     def decide(self) -> None:
         request, snapshot = self.request, self.snapshot
         stored = _made_on(snapshot, snapshot.decisions)
-        if stored and not request.dry_run:
+        if request.supersede:
+            _require_latest(stored, snapshot)
+        elif stored and not request.dry_run:
             with reading(request.db) as con:
                 self.outcome = self._repeated(stored, load_order_plan(con, stored))
             return
         currency = single_currency(request, snapshot)
-        if request.holdings:  # one with no price is reported at once, not when a rebalance is due
-            with reading(request.db) as con:
-                load_quotes(con, request, snapshot, sorted(request.holdings))
+        # A holding with no price is reported at once, and not only when a rebalance is due.
+        with reading(request.db) as con:
+            account = value_account(con, request, snapshot, currency)
+        notes = account.notes if account else ()
+        for note in notes:
+            log.info("%s", note)
         waiting = None if stored else why_not_due(request.strategy, snapshot)
         if waiting and not request.force:
             message = f"No rebalance is due. {waiting} --force makes one now."
-            self.outcome = Outcome(
-                "not_due", request.name, snapshot.as_of, message, idle_cash=request.cash
-            )
+            outcome = Outcome("not_due", request.name, snapshot.as_of, message)
+            self.outcome = replace(outcome, idle_cash=account and account.cash, notes=notes)
             return
-        decision, plan = make_decision(request, snapshot, currency, forced=waiting is not None)
+        forced = stored.forced if stored else waiting is not None
+        decision, plan = make_decision(request, snapshot, account, currency, forced=forced)
+        if stored and request.supersede:
+            decision = _superseding(decision, stored)
         obstacle = self._why_not_stored(stored)
         kind: Kind = "preview" if obstacle else "decided"
-        self.outcome = Outcome.of(kind, decision, plan, obstacle or "")
+        self.outcome = replace(Outcome.of(kind, decision, plan, obstacle or ""), notes=notes)
 
     def _why_not_stored(self, stored: StoredDecision | None) -> str | None:
         request, decisions = self.request, self.snapshot.decisions
         if request.dry_run and stored:
             return (
                 f"Dry run: nothing is stored. Decision {stored.decision_id} stands for this date; "
-                "place its orders or these, never both."
+                "place its orders or these, never both. --supersede replaces it."
             )
         if request.dry_run:
             return "Dry run: nothing is stored."
@@ -152,25 +160,30 @@ class _Run:
         assert outcome.decision is not None
         with writing(request.db) as con:
             decisions = load_decisions(con, request.name)
-            if rival := _made_on(self.snapshot, decisions):
+            rival, old = _made_on(self.snapshot, decisions), outcome.decision.supersedes
+            if rival and rival.decision_id != old:
                 self.outcome = self._repeated(rival, load_order_plan(con, rival))
                 return
-            if len(decisions) != len(self.snapshot.decisions):
+            if _numbers(decisions) != _numbers(self.snapshot.decisions):
                 raise PortfolioError(
                     f"Another run decided {request.name!r} for another date while this one was "
                     "at work, so nothing was stored. Run it again."
                 )
+            stale_file = rival and load_delivery(con, rival).orders_file
             announce = webhook_of(request.strategy.live) is not None
             decision = save_decision(con, outcome.decision, outcome.plan, announce=announce)
+            # Before the commit: if that fails, running the date again restores the file.
+            if stale_file and old:
+                mark_superseded(stale_file, old)
         message = f"Stored as decision {decision.decision_id}."
         self.outcome = replace(outcome, decision=decision, message=message)
 
     def _repeated(self, decision: StoredDecision, plan: OrderPlan | None) -> Outcome:
         warnings = list(decision.warnings)
-        if changed := differences(self.request, decision, plan):
+        if changed := differences(self.request, self.snapshot, decision, plan):
             warnings.append(
                 f"The stored decision does not reflect what differs now: {', '.join(changed)}. "
-                "--dry-run shows the orders for the present inputs."
+                "--dry-run shows the orders for the present inputs, and --supersede stores them."
             )
         message = (
             f"Already decided: this is decision {decision.decision_id} as it was stored. "
@@ -189,6 +202,28 @@ class _Run:
 
     def record_returns(self) -> None:
         self.outcome = replace(self.outcome, record=update_record(self.request, self.snapshot))
+
+
+def _require_latest(stored: StoredDecision | None, snapshot: Snapshot) -> None:
+    if not snapshot.decisions:
+        raise InputError("There is no decision to supersede. Run without --supersede.")
+    if stored is not (latest := snapshot.decisions[-1]):
+        raise InputError(
+            f"Only the latest decision can be superseded, on its own date: give --as-of "
+            f"{latest.as_of}. For a further decision at newer prices, use --force."
+        )
+
+
+def _superseding(decision: StoredDecision, old: StoredDecision) -> StoredDecision:
+    warning = (
+        f"This supersedes decision {old.decision_id}. Cancel its orders: any that were filled must "
+        "be in the holdings given here."
+    )
+    return replace(decision, supersedes=old.decision_id, warnings=[warning, *decision.warnings])
+
+
+def _numbers(decisions: list[StoredDecision]) -> list[int | None]:
+    return [made.decision_id for made in decisions]
 
 
 def _made_on(snapshot: Snapshot, decisions: list[StoredDecision]) -> StoredDecision | None:

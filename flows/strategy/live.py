@@ -6,13 +6,13 @@ from typing import Annotated, Any, Literal, Self
 from urllib.parse import urlsplit
 from zoneinfo import ZoneInfo, available_timezones
 
-from pydantic import Field, SecretStr, field_validator
+from pydantic import Field, SecretStr, ValidationInfo, field_validator
 
 from portfolio.errors import InputError, unknown_name
 from portfolio.settings import Settings
 
 Rhythm = Literal["hold", "weekly", "monthly", "quarterly"]
-Lot = Annotated[int, Field(gt=0, strict=True)]
+Lot = Annotated[Decimal, Field(gt=0, lt=10**18, decimal_places=18)]
 Money = Annotated[Decimal, Field(gt=-(10**18), lt=10**18, decimal_places=18)]
 
 NO_EXCHANGE = "none"
@@ -35,6 +35,12 @@ class LiveSettings(Settings):
     """By default the backtest's `cost_bps`."""
     min_fee: Money = Field(default=Decimal(0), ge=0)
     min_trade: Money = Field(default=Decimal(0), ge=0)
+    buy_only: bool = False
+    broker_codes: dict[str, str] = Field(default_factory=dict)
+    """The holdings file's code -> our symbol."""
+    leave_alone: tuple[str, ...] = ()
+    max_order_value: Money | None = Field(default=None, gt=0)
+    max_run_turnover: float | None = Field(default=None, gt=0)
     orders_folder: Path = Path("orders")
     webhook: SecretStr | None = None
 
@@ -48,12 +54,26 @@ class LiveSettings(Settings):
                 raise unknown_name("timezone", name, sorted(available_timezones())) from None
         return name
 
-    @field_validator("lot_sizes", mode="before")
+    @field_validator("lot_sizes", "broker_codes", mode="before")
     @classmethod
-    def _quoted_symbols(cls, lots: object) -> object:
-        if isinstance(lots, dict) and any(isinstance(lot, dict) for lot in lots.values()):
-            raise InputError('In lot_sizes, quote a symbol that has a dot: "1306.T" = 10.')
-        return lots
+    def _quoted_symbols(cls, table: object, info: ValidationInfo) -> object:
+        if not isinstance(table, dict):
+            return table
+        if any(isinstance(value, dict) for value in table.values()):
+            raise InputError(f'In {info.field_name}, quote a symbol that has a dot: "1306.T" = ...')
+        return {code: str(value) if type(value) is int else value for code, value in table.items()}
+
+    @field_validator("leave_alone", mode="before")
+    @classmethod
+    def _one_or_many(cls, symbols: object) -> object:
+        if isinstance(symbols, str | int):
+            return [symbol.strip() for symbol in str(symbols).split(",") if symbol.strip()]
+        return [str(symbol) for symbol in symbols] if isinstance(symbols, list) else symbols
+
+    @property
+    def untraded(self) -> frozenset[str]:
+        """`leave_alone` in our symbols."""
+        return frozenset(self.broker_codes.get(code, code) for code in self.leave_alone)
 
     @field_validator("webhook", mode="before")
     @classmethod
@@ -74,8 +94,14 @@ class LiveSettings(Settings):
 
     def order_config(self) -> dict[str, Any]:
         """The keys that shape the orders, as JSON values. Never the webhook."""
-        keys = {"lot_size", "lot_sizes", "fee_bps", "min_fee", "min_trade"}
-        return self.model_dump(mode="json", include=keys)
+        keys = {"fee_bps", "min_fee", "min_trade", "buy_only", "broker_codes", "leave_alone"}
+        lots = {symbol: _as_number(lot) for symbol, lot in self.lot_sizes.items()}
+        sizes = {"lot_size": self.lot_size and _as_number(self.lot_size), "lot_sizes": lots}
+        return sizes | self.model_dump(mode="json", include=keys)
+
+
+def _as_number(lot: Decimal) -> float:
+    return int(lot) if lot == int(lot) else float(lot)
 
 
 def checked_webhook(address: object) -> SecretStr:

@@ -13,6 +13,7 @@ from portfolio.report.record import Row, TrackRecord
 from portfolio.report.run import write_record
 from portfolio.report.verdict import Verdict
 from portfolio.report.wording import count, day, percent
+from portfolio.trading.money import to_decimal
 from portfolio.words import plural
 
 _REPLAY_AFTER = pd.Timedelta(days=7)
@@ -38,6 +39,8 @@ def _remarks(record: TrackRecord) -> list[str]:
             f"{replayed:,} of {plural(len(decisions), 'decision')} came over a week after the date "
             "decided on. That part of the record is a backtest."
         )
+    if replaced := decisions["supersedes"].notna().sum():
+        remarks.append(f"{plural(replaced, 'decision')} superseded an earlier one of the same date.")
     if record.about["n_configs"] > 1:
         remarks.append("The settings changed along the way. The latest are shown.")
     return remarks
@@ -49,8 +52,16 @@ def _latest_decision(record: TrackRecord, orders: Sequence[Row]) -> Section:
         Tile("As of", day(decision["as_of"]), decision["fallback"] or decision["status"]),
         Tile("Assets", count(record.periods["n_held"].iloc[-1]), "in the target"),
     ]
+    tiles += [
+        Tile(f"Forecast {name}", percent(risk), "a year, out of sample")
+        for name in ("volatility", "tracking error")
+        if (risk := decision[f"forecast_{name.replace(' ', '_')}"]) is not None
+    ]
+    notes = [("warning", message) for message in decision["warnings"]]
+    notes += [("correction", decision["correction"])] * bool(decision["correction"])
     if decision["wealth"] is None:
-        return Section("Latest decision", ["No holdings or cash were given, so no orders."], tiles)
+        text = ["No holdings or cash were given, so no orders."]
+        return Section("Latest decision", text, tiles, notes=notes)
     currency = decision["currency"] or ""
     tiles += [
         Tile("Wealth", count(decision["wealth"]), f"{currency} before the orders"),
@@ -59,19 +70,20 @@ def _latest_decision(record: TrackRecord, orders: Sequence[Row]) -> Section:
     ]
     rows = [
         [
-            order["side"],
+            order["action"],
             order["symbol"],
-            count(order["quantity"]),
+            f"{to_decimal(order['quantity']):,f}",
             f"{_price(order['price'])} {order['currency'] or ''}",
             f"{order['value']:,.2f}",
             f"{order['fee']:,.2f}",
+            order["reason"] or "",
         ]
         for order in orders
     ]
-    columns = ["Side", "Symbol", "Quantity", "Price", "Value", "Fee"]
-    table = Table(columns, rows, plural(len(rows), "order"), words=(0, 1), folded=len(rows) > 15)
+    columns = ["Side", "Symbol", "Quantity", "Price", "Value", "Fee", "Reason"]
+    table = Table(columns, rows, plural(len(rows), "order"), words=(0, 1, 6), folded=len(rows) > 15)
     return Section(
-        "Latest decision", [] if rows else ["No orders."], tiles, tables=[table] * bool(rows)
+        "Latest decision", [] if rows else ["No orders."], tiles, tables=[table] * bool(rows), notes=notes
     )
 
 

@@ -1,7 +1,8 @@
 """Live decisions in and out of the store.
 
-A decision, its weights, positions and orders are inserted once and never changed. The
-out-of-sample record is derived from prices, and is replaced whole.
+A decision, its weights, positions and orders are inserted once and never changed. If it is
+superseded, they move to a table of their own. The out-of-sample record is derived from prices,
+and is replaced whole.
 """
 
 import datetime as dt
@@ -17,11 +18,12 @@ import pandas as pd
 import pyarrow as pa
 from duckdb import DuckDBPyConnection
 
-from portfolio.trading.money import to_decimal
+from portfolio.trading.money import as_quantity, to_decimal, written
 from portfolio.trading.orders import Order, OrderPlan, Position
 from storage.database.rows import execute_on, records
 
 _ACCOUNT_COLUMNS = ("wealth", "cash_before", "cash_after", "distance")
+_QUANTITIES = ("quantity", "lot")
 
 
 @dataclass(frozen=True)
@@ -48,6 +50,10 @@ class StoredDecision:
     currency: str | None
     warnings: Sequence[str]
     weights: Mapping[str, float]
+    forecast_volatility: float | None = None
+    forecast_tracking_error: float | None = None
+    correction: str | None = None
+    supersedes: int | None = None
     decision_id: int | None = None
     """None until it is stored."""
 
@@ -60,9 +66,14 @@ class Delivery:
 
 @dataclass(frozen=True)
 class Close:
+    date: dt.date
     quoted: float | None
     adjusted: float
     from_returns: bool
+
+    @property
+    def price(self) -> float:
+        return self.quoted or self.adjusted
 
 
 def save_decision(
@@ -70,9 +81,12 @@ def save_decision(
 ) -> StoredDecision:
     """Insert within the caller's transaction. `plan` is None if there is no account to trade."""
     ((number,),) = con.execute("SELECT coalesce(max(decision_id), 0) + 1 FROM decisions").fetchall()
+    now = dt.datetime.now(dt.UTC).replace(tzinfo=None)
+    if decision.supersedes is not None:
+        _set_aside(con, decision.supersedes, number, now)
     row: dict[str, Any] = asdict(decision) | {
         "decision_id": number,
-        "created_at": dt.datetime.now(dt.UTC).replace(tzinfo=None),
+        "created_at": now,
         "config": json.dumps(decision.config, allow_nan=False),
         **{name: plan and getattr(plan, name) for name in _ACCOUNT_COLUMNS},
     }
@@ -89,12 +103,33 @@ def save_decision(
     return replace(decision, decision_id=number)
 
 
+def _set_aside(con: DuckDBPyConnection, old: int, new: int, now: dt.datetime) -> None:
+    def rows(table: str, order: str) -> str:
+        listed = f"list(r ORDER BY {order}) FROM {table} AS r WHERE decision_id = $old"
+        return f"coalesce(to_json((SELECT {listed})), '[]')"
+
+    con.execute(
+        f"""INSERT INTO superseded_decisions
+        SELECT decision_id, strategy, as_of, $new, $now, to_json(d),
+            {rows("decision_weights", "symbol")}, {rows("decision_positions", "symbol")},
+            {rows("decision_orders", "sequence")}
+        FROM decisions AS d WHERE decision_id = $old""",
+        {"old": old, "new": new, "now": now},
+    ).fetchall()
+    parts = ("weights", "positions", "orders", "deliveries", "returns", "outcomes")
+    for table in ("decisions", *(f"decision_{part}" for part in parts)):
+        con.execute(f"DELETE FROM {table} WHERE decision_id = ?", [old]).fetchall()
+
+
 def _insert(con: DuckDBPyConnection, table: str, rows: list[dict[str, Any]]) -> None:
     if not rows:
         return
     # Amounts travel as text, which DuckDB casts exactly whatever their mix of scales.
     plain = [
-        {key: f"{value:f}" if isinstance(value, Decimal) else value for key, value in row.items()}
+        {
+            key: written(value) if isinstance(value, Decimal) or key in _QUANTITIES else value
+            for key, value in row.items()
+        }
         for row in rows
     ]
     execute_on(con, pa.Table.from_pylist(plain), f"INSERT INTO {table} BY NAME FROM incoming")
@@ -139,11 +174,15 @@ def _select(
     columns = ", ".join(f'"{name}"' for name in names)
     return [
         {
-            name: to_decimal(value) if isinstance(value, Decimal) else value
+            name: _tidied(name, value) if isinstance(value, Decimal) else value
             for name, value in row.items()
         }
         for row in records(con, f"SELECT {columns} FROM {source}", [key])
     ]
+
+
+def _tidied(name: str, amount: Decimal) -> int | Decimal:
+    return as_quantity(amount) if name in _QUANTITIES else to_decimal(amount)
 
 
 def load_delivery(con: DuckDBPyConnection, decision: StoredDecision) -> Delivery:
@@ -163,14 +202,15 @@ def save_delivery(con: DuckDBPyConnection, decision: StoredDecision, delivery: D
 def closing_prices(
     con: DuckDBPyConnection, symbols: Sequence[str], day: dt.date
 ) -> dict[str, Close]:
-    """Of those symbols that have a price on `day`."""
+    """The last on or before `day`, of those symbols that have one."""
     rows = con.execute(
-        "SELECT symbol, close, adj_close, from_returns FROM prices JOIN symbols USING (symbol) "
-        "WHERE date = ?",
-        [day],
+        """SELECT symbol, max(date), arg_max_null(close, date), arg_max(adj_close, date),
+            any_value(from_returns)
+        FROM prices JOIN symbols USING (symbol)
+        WHERE date <= ? AND symbol IN (SELECT unnest(?::VARCHAR[])) GROUP BY symbol""",
+        [day, list(symbols)],
     ).fetchall()
-    priced = {symbol: Close(*values) for symbol, *values in rows}
-    return {symbol: priced[symbol] for symbol in symbols if symbol in priced}
+    return {symbol: Close(*values) for symbol, *values in rows}
 
 
 def recorded_until(con: DuckDBPyConnection, strategy: str) -> dt.date | None:

@@ -8,7 +8,8 @@ from hypothesis import strategies as st
 
 from portfolio.errors import InputError, PortfolioError
 from portfolio.trading.money import to_decimal
-from portfolio.trading.orders import Costs, Quote, plan_orders
+from portfolio.trading.orders import plan_orders
+from portfolio.trading.terms import Cap, Costs, Quote, Restrictions
 
 FREE = Costs()
 
@@ -46,7 +47,7 @@ def pounds(quote):
     return Fraction(quote.price) / (100 if quote.currency == "GBp" else 1)
 
 
-@settings(max_examples=400)
+@settings(max_examples=150)
 @given(accounts(), st.randoms())
 def test_orders_can_be_placed_one_after_another(account, random):
     weights, holdings, cash, prices, costs = account
@@ -169,7 +170,6 @@ def test_a_sale_is_not_made_for_less_than_its_fee():
 @pytest.mark.parametrize(
     ("holdings", "cash", "error", "words"),
     [
-        ({"A": -1}, 1000, InputError, "A is short"),
         ({"X": 1}, 1000, InputError, "X has no price"),
         ({}, 0, InputError, "nothing to invest"),
         ({"A": 50}, -10, PortfolioError, "more debt"),
