@@ -1,7 +1,7 @@
 """`portfolio rebalance` and `portfolio schedule`."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -54,10 +54,18 @@ def rebalance(
     from portfolio.settings import parse_date
 
     day = None if as_of is None else parse_date(as_of, "--as-of")
-    settings = with_flags(assignments, holdings=holdings and str(holdings), cash=cash, buy_only=buy_only or None)
+    settings = with_flags(
+        assignments, holdings=holdings and str(holdings), cash=cash, buy_only=buy_only or None
+    )
     checked = load_live_strategy(strategy, settings, announce=not dry_run)
     request = Rebalance(
-        checked, db, day, force=force, dry_run=dry_run, supersede=supersede, trust_holdings=trust_holdings
+        checked,
+        db,
+        day,
+        force=force,
+        dry_run=dry_run,
+        supersede=supersede,
+        trust_holdings=trust_holdings,
     )
     if wants_flow(prefect):
         from flows.rebalance import rebalance_flow
@@ -65,7 +73,8 @@ def rebalance(
 
         with announcing_failure(None if dry_run else webhook_of(checked.live), request.name):
             require_server()
-        outcome = rebalance_flow(strategy, db, day, settings, force, dry_run, supersede, trust_holdings)
+        more: Any = (supersede, trust_holdings) if supersede or trust_holdings else ()
+        outcome = rebalance_flow(strategy, db, day, settings, force, dry_run, *more)
     else:
         outcome = pipeline.rebalance(request)
     if as_json:

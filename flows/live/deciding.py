@@ -16,7 +16,12 @@ from storage.records.decisions import StoredDecision
 
 
 def make_decision(
-    request: Rebalance, snapshot: Snapshot, account: Valuation | None, currency: str | None, *, forced: bool
+    request: Rebalance,
+    snapshot: Snapshot,
+    account: Valuation | None,
+    currency: str | None,
+    *,
+    forced: bool,
 ) -> tuple[StoredDecision, OrderPlan | None]:
     strategy, panel = request.strategy, snapshot.panel
     optimiser = strategy.optimiser

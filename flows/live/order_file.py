@@ -14,7 +14,18 @@ from portfolio.trading.orders import Order
 from storage.database.spreadsheet import safe_cell
 from storage.records.decisions import StoredDecision
 
-COLUMNS = ("symbol", "side", "quantity", "price", "currency", "lot", "value", "fee", "action", "reason")
+COLUMNS = (
+    "symbol",
+    "side",
+    "quantity",
+    "price",
+    "currency",
+    "lot",
+    "value",
+    "fee",
+    "action",
+    "reason",
+)
 
 _LONGEST_NAME = 50
 

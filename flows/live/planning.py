@@ -1,6 +1,6 @@
-"""The orders of a new decision, with their reasons, their warnings and the limits that stop them."""
+"""The orders of a new decision, with their reasons and warnings, and the limits that stop them."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -42,9 +42,9 @@ def plan_decision(
     as_it_is = planned(trade=False)
     if not trade:
         return as_it_is, warnings
-    restrictions = _restrictions(request, account, weights)
+    restrictions = _restrictions(request, account, weights, decision.window.market.symbols)
     last = last_trade(snapshot.earlier)
-    last_targets = last and dict(zip(last.weights.index, last.weights, strict=True))
+    last_targets = dict(zip(last.weights.index, last.weights, strict=True)) if last else None
     plan = planned(restrictions)
     plan = with_reasons(plan, decision, snapshot.universe, account.weights, last_targets)
     _require_within_limits(plan, live)
@@ -59,11 +59,11 @@ def plan_decision(
 
 
 def _restrictions(
-    request: Rebalance, account: Valuation, weights: Mapping[str, float]
+    request: Rebalance, account: Valuation, weights: Mapping[str, float], offered: Sequence[str]
 ) -> Restrictions:
     live, constraints = request.strategy.live, request.strategy.optimiser.constraints
     restrictions = Restrictions(
-        caps_of(constraints, weights), buy_only=live.buy_only, frozen=live.untraded
+        caps_of(constraints, weights, offered), buy_only=live.buy_only, frozen=live.untraded
     )
     if constraints.max_turnover is None or not account.holdings:
         return restrictions

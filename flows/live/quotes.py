@@ -108,7 +108,9 @@ def _carried_warnings(
     day, allowed = snapshot.as_of, request.strategy.live.max_price_age or 0
     closed = [s for s, close in carried.items() if close.date >= _last_session(s, snapshot).date()]
     missing = [symbol for symbol in carried if symbol not in closed]
-    if stale := [s for s in missing if s in request.holdings and (day - carried[s].date).days > allowed]:
+    if stale := [
+        s for s in missing if s in request.holdings and (day - carried[s].date).days > allowed
+    ]:
         raise PortfolioError(
             f"No price on {day} for the held {some_of(stale)}, so the account cannot be valued. "
             "Ingest the prices, accept older ones with max_price_age, or list the symbol in "

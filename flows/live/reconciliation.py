@@ -160,7 +160,7 @@ def _holdings_warnings(
         if held != math.trunc(left) and not math.isclose(held, left, rel_tol=0.01):
             differing.append(f"{symbol} {held:.10g} for {left:.10g}")
     if differing:
-        yield f"The holdings differ from what the last decision's orders leave: {some_of(differing)}."
+        yield f"The holdings differ from what the last decision left: {some_of(differing)}."
 
 
 def _wealth_warnings(

@@ -83,7 +83,8 @@ def _rescaling(restated: Decimal, then: Close, now: Close, splits: Sequence[Spli
     recorded = [
         split
         for split in splits
-        if split.last_date > then.date and (split.first_date <= now.date or split.restates(now.date))
+        if split.last_date > then.date
+        and (split.first_date <= now.date or split.restates(now.date))
     ]
     if recorded:
         if then.quoted is not None:
@@ -136,6 +137,8 @@ def _split_sized_jumps(
         ratio = min(1.5, max(round(move), 2), key=lambda ratio: _apart(ratio, move))
         if _apart(ratio, move) < _DAYS_MOVE:
             ratio = ratio if before > after else 1 / ratio
-            evidence = f"went from {before:.6g} to {after:.6g} on {day}, as in a {_terms(ratio)} split"
+            evidence = (
+                f"went from {before:.6g} to {after:.6g} on {day}, as in a {_terms(ratio)} split"
+            )
             found[symbol] = Rescaling(ratio, evidence, may_be_real=True)
     return found

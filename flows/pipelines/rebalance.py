@@ -24,7 +24,13 @@ from portfolio.errors import InputError, PortfolioError
 from portfolio.trading.orders import OrderPlan
 from storage.database.connection import reading, writing
 from storage.database.export import export
-from storage.records.decisions import StoredDecision, load_decisions, load_delivery, load_order_plan, save_decision
+from storage.records.decisions import (
+    StoredDecision,
+    load_decisions,
+    load_delivery,
+    load_order_plan,
+    save_decision,
+)
 
 log = logging.getLogger(__name__)
 
@@ -124,7 +130,9 @@ class _Run:
         if waiting and not request.force:
             message = f"No rebalance is due. {waiting} --force makes one now."
             outcome = Outcome("not_due", request.name, snapshot.as_of, message)
-            self.outcome = replace(outcome, idle_cash=account and account.cash, notes=notes)
+            self.outcome = replace(
+                outcome, idle_cash=account.cash if account else None, notes=notes
+            )
             return
         forced = stored.forced if stored else waiting is not None
         decision, plan = make_decision(request, snapshot, account, currency, forced=forced)

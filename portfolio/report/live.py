@@ -40,7 +40,9 @@ def _remarks(record: TrackRecord) -> list[str]:
             "decided on. That part of the record is a backtest."
         )
     if replaced := decisions["supersedes"].notna().sum():
-        remarks.append(f"{plural(replaced, 'decision')} superseded an earlier one of the same date.")
+        remarks.append(
+            f"{plural(replaced, 'decision')} superseded an earlier one of the same date."
+        )
     if record.about["n_configs"] > 1:
         remarks.append("The settings changed along the way. The latest are shown.")
     return remarks
@@ -83,7 +85,11 @@ def _latest_decision(record: TrackRecord, orders: Sequence[Row]) -> Section:
     columns = ["Side", "Symbol", "Quantity", "Price", "Value", "Fee", "Reason"]
     table = Table(columns, rows, plural(len(rows), "order"), words=(0, 1, 6), folded=len(rows) > 15)
     return Section(
-        "Latest decision", [] if rows else ["No orders."], tiles, tables=[table] * bool(rows), notes=notes
+        "Latest decision",
+        [] if rows else ["No orders."],
+        tiles,
+        tables=[table] * bool(rows),
+        notes=notes,
     )
 
 

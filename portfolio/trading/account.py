@@ -170,7 +170,9 @@ class Account:
         least = ZERO
         for place, coefficient in coefficients.items():
             line = self.lines[place]
-            least += coefficient * line.value_after(line.lowest if coefficient > 0 else line.highest)
+            least += coefficient * line.value_after(
+                line.lowest if coefficient > 0 else line.highest
+            )
         if least > exact(cap.most) * self.wealth:
             return Ceiling(coefficients, ZERO, least)
         return Ceiling(coefficients, exact(cap.most), ZERO)

@@ -109,11 +109,15 @@ class _Programme:
     def __init__(self, account: Account, start: Filled, spans: Sequence[Span]) -> None:
         self.account, self.start, self.model = account, start, _Model()
         lines = account.lines
-        free = {place: span for place, span in enumerate(spans) if span != (start.trades[place],) * 2}
+        free = {
+            place: span for place, span in enumerate(spans) if span != (start.trades[place],) * 2
+        }
         widths = [(high - low + 1) * lines[n].lot_value for n, (low, high) in free.items()]
         self.unit = max(widths, default=Decimal(1)) / 100
         self.is_exact = len(free) <= EXACT_UP_TO
-        self.choices = {n: self._choice(lines[n], start.trades[n], span) for n, span in free.items()}
+        self.choices = {
+            n: self._choice(lines[n], start.trades[n], span) for n, span in free.items()
+        }
 
     def _scaled(self, money: Decimal) -> float:
         return float(money / self.unit)
@@ -217,7 +221,9 @@ class _Programme:
                     gap = self._scaled(start.values[place] - line.weight * start.wealth)
                     gaps.append(model.change_in_size(gap, _combined((float(line.weight), fees))))
         spent = _combined((-1, bought), (float(account.bank - 1), fees))
-        gaps.append(model.change_in_size(self._scaled(start.cash - account.bank * start.wealth), spent))
+        gaps.append(
+            model.change_in_size(self._scaled(start.cash - account.bank * start.wealth), spent)
+        )
         cost = _combined(
             *((0.5, gap) for gap in gaps),
             (float(account.fee_weight), fees),

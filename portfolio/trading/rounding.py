@@ -36,7 +36,9 @@ class Rounding:
     def improved(self, paid_for: Filled) -> Filled:
         start = paid_for
         if not start.is_allowed:
-            start = self._shrunk_until(lambda filled: min(ZERO, *filled.headroom, filled.spare_cash) == 0)
+            start = self._shrunk_until(
+                lambda filled: min(ZERO, *filled.headroom, filled.spare_cash) == 0
+            )
         topped_up = self._topped_up(start)
         return topped_up if topped_up.is_allowed and topped_up.loss < start.loss else start
 
@@ -79,7 +81,9 @@ class Rounding:
             best, more = ZERO, lots
             for choice in (min(each, most) for each in wanted):
                 value, fee = (choice - lots) * line.lot_value, line.fee(choice) - line.fee(lots)
-                closer = abs(short[place]) - abs(short[place] - value) + abs(idle) - abs(idle - value)
+                closer = (
+                    abs(short[place]) - abs(short[place] - value) + abs(idle) - abs(idle - value)
+                )
                 if choice > lots and (gain := closer / 2 - account.fee_weight * fee) > best:
                     best, more = gain, choice
             value, fee = (more - lots) * line.lot_value, line.fee(more) - line.fee(lots)

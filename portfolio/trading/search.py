@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping
 from decimal import Decimal
 
-from portfolio.trading.account import ZERO, Account, Filled, Line
+from portfolio.trading.account import ZERO, Account, Filled, Line, Trades
 from portfolio.trading.programme import EXACT_UP_TO, Span, best_within
 from portfolio.trading.rounding import Rounding
 
@@ -22,7 +22,8 @@ def choose_lots(account: Account) -> Filled | None:
     """
     if (best := _closest(account, {})) is None:
         return None
-    waiting, tried = [best], set()
+    waiting = [best]
+    tried: set[Trades] = set()
     while waiting and len(tried) < _REPLANS:
         plan = min(waiting, key=lambda plan: plan.loss)
         tried.add(plan.trades)
@@ -104,7 +105,9 @@ def _reaches(account: Account, free: list[Line]) -> tuple[Decimal, Decimal]:
     the rounded targets keeps it from being heaped on one asset.
     """
     dearest = max((line.lot_value * line.least_sale for line in free), default=ZERO)
-    everything = sum(abs(line.value_after(0)) for line in free) + account.wealth * account.fee_weight
+    everything = (
+        sum(abs(line.value_after(0)) for line in free) + account.wealth * account.fee_weight
+    )
     return min(_REACH * (dearest + account.costs.min_fee), everything), everything
 
 

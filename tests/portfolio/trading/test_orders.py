@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from portfolio.errors import InputError, PortfolioError
 from portfolio.trading.money import to_decimal
 from portfolio.trading.orders import plan_orders
-from portfolio.trading.terms import Cap, Costs, Quote, Restrictions
+from portfolio.trading.terms import Costs, Quote
 
 FREE = Costs()
 

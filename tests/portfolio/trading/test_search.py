@@ -68,7 +68,9 @@ def least_loss(case):
     fees = np.where(traded > 0, np.maximum(traded * rate, flat), 0).sum(axis=1)
     left, values = wealth - fees, after * prices
     cash = left - values.sum(axis=1)
-    allowed = (cash >= -1e-9) & ((traded == 0) | (traded >= float(case.costs.min_trade))).all(axis=1)
+    allowed = (cash >= -1e-9) & ((traded == 0) | (traded >= float(case.costs.min_trade))).all(
+        axis=1
+    )
     if case.restrictions.buy_only:
         allowed &= (after >= held).all(axis=1)
     for cap in case.restrictions.caps:
