@@ -22,6 +22,7 @@ def ingest_flow(
 ) -> IngestReport:
     """Store prices from files or from Yahoo. `options` holds the fields of `ReadOptions`.
 
+    Of those, `{"rates": True}` also goes with Yahoo.
     The run fails if any file or symbol does, once the rest is stored.
     """
     how = {"replace": replace, "dry_run": dry_run, "step": as_task}
@@ -43,6 +44,9 @@ def _summary(report: IngestReport) -> dict[str, Any]:
         "prices superseded": stored.superseded,
         "rows set aside": stored.non_positive + stored.duplicates,
         "symbols restated": len(stored.restated),
+        "rates added": stored.rates.added,
+        "splits and dividends added": sum(stored.actions.values()),
+        "adjustments repaired": sum(fault.repaired for fault in stored.adjustments),
         "findings": sum(stored.findings.values()),
         "failures": len(report.failures),
         "dry run": report.dry_run,

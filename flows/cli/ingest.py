@@ -43,8 +43,9 @@ def ingest(
     sheet: Annotated[str | None, _flag("--sheet", "The workbook's sheet to read.")] = None,
     currency: Annotated[str | None, _flag("--currency", "Such as JPY, or GBp for pence.")] = None,
     returns: Annotated[bool, _flag("--returns", "The files hold returns, not prices.")] = False,
-    percent: Annotated[bool, _flag("--percent", "With --returns: 1.5 is 1.5%.")] = False,
-    fractions: Annotated[bool, _flag("--fractions", "With --returns: 0.015 is 1.5%.")] = False,
+    rates: Annotated[bool, _flag("--rates", "The sources hold yearly interest rates.")] = False,
+    percent: Annotated[bool, _flag("--percent", "Of returns or rates: 1.5 is 1.5%.")] = False,
+    fractions: Annotated[bool, _flag("--fractions", "Of returns or rates: 0.015 is 1.5%.")] = False,
     replace: Annotated[
         bool, _flag("--replace", "Set these symbols' stored prices aside, and start afresh.")
     ] = False,
@@ -53,7 +54,7 @@ def ingest(
     prefect: Prefect = False,
     db: Db = DEFAULT_DB,
 ) -> None:
-    """Store prices from files, folders or Yahoo."""
+    """Store prices or interest rates from files, folders or Yahoo."""
     from flows.pipelines.ingest import ingest_sources
     from flows.pipelines.ingest_report import IncompleteIngest
     from storage.sources.files import ReadOptions
@@ -69,6 +70,7 @@ def ingest(
         returns=returns,
         percent=percent,
         fractions=fractions,
+        rates=rates,
     )
     paths = [] if yahoo else [Path(source) for source in sources]
     what = (db, paths, _split(sources) if yahoo else [], start.date() if start else None)
@@ -109,11 +111,13 @@ def _print_report(report: "IngestReport", db: Path) -> None:
         say(f"And {len(report.sources) - _SOURCES_SHOWN:,} more, which --json lists.")
     for skipped in report.skipped:
         note(f"Skipped {skipped}")
-    if report.stored.symbols:
-        prices = plural(report.stored.added, "new price")
-        symbols = plural(len(report.stored.symbols), "symbol")
-        verb = "Dry run: would store" if report.dry_run else "Stored"
-        say(f"{verb} {prices} of {symbols} in {db}.")
+    stored, verb = report.stored, "Dry run: would store" if report.dry_run else "Stored"
+    for noun, part in (("new price", stored), ("new rate", stored.rates)):
+        if part.symbols:
+            symbols = plural(len(part.symbols), "symbol")
+            say(f"{verb} {plural(part.added, noun)} of {symbols} in {db}.")
+    if stored.actions:
+        say(f"{verb} {' and '.join(plural(n, kind) for kind, n in stored.actions.items())}.")
 
 
 @commands.command()

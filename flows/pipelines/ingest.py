@@ -6,8 +6,8 @@ and `raise_for_failures` turns those into an error.
 
 import datetime as dt
 import logging
-from collections.abc import Sequence
-from contextlib import AbstractContextManager, suppress
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -18,16 +18,16 @@ from flows.pipelines.ingest_report import Failure, IngestReport, SourceSummary
 from flows.runtime.step import Progress, Step, directly, silent
 from portfolio.errors import InputError, TemporaryError
 from storage.database.connection import empty_store, reading, writing
+from storage.database.schema import stand_in_for
 from storage.prices.batch import PriceBatch
-from storage.prices.history import read_histories
-from storage.prices.ingestion import StoreSummary, store_batches
+from storage.prices.ingestion import store_batches
+from storage.prices.summary import StoreSummary
 from storage.sources.files import NotPrices, ReadOptions, find_price_files, read_prices
 from storage.sources.files.options import NO_OPTIONS
 
 log = logging.getLogger(__name__)
 
-
-_HOW_TO_JOIN = "Use a source that overlaps the other, another symbol name, or --replace"
+_ACTIONS_AND_RATES = 5  # the migration
 
 
 def ingest_sources(
@@ -46,9 +46,9 @@ def ingest_sources(
             raise InputError("--start goes with --yahoo. A file is stored whole.")
         return ingest_files(paths, db, options, **how)
     for name, value in asdict(options).items():
-        if value != getattr(NO_OPTIONS, name):
+        if name != "rates" and value != getattr(NO_OPTIONS, name):
             raise InputError(f"--{name.replace('_', '-')} is for files, not for --yahoo.")
-    return ingest_yahoo(yahoo, db, start, **how)
+    return ingest_yahoo(yahoo, db, start, rates=options.rates, **how)
 
 
 def ingest_files(
@@ -85,6 +85,11 @@ def ingest_files(
             skipped.append(f"{file}: {reason}")
         else:
             failures.append(Failure(str(file), "unreadable", reason))
+    for batch in batches:
+        failures += [
+            Failure(symbol, "unreadable", f"{reason.rstrip('.')} (in {batch.source})")
+            for symbol, reason in batch.refused.items()
+        ]
     return _store(batches, failures, skipped, Path(db), replace, dry_run, step)
 
 
@@ -93,13 +98,14 @@ def ingest_yahoo(
     db: str | Path,
     start: dt.date | None = None,
     *,
+    rates: bool = False,
     replace: bool = False,
     dry_run: bool = False,
     step: Step = directly,
     progress: Progress = silent,
 ) -> IngestReport:
     """Download what the store lacks of these symbols, and any history that Yahoo has restated."""
-    from storage.sources.yahoo_updates import Stored, YahooUpdate  # yfinance is slow to import
+    from storage.sources.yahoo_updates import YahooUpdate, read_stored  # yfinance is slow to load
 
     if start and start > dt.date.today() + dt.timedelta(days=1):
         raise InputError(f"The start date {start} is in the future.")
@@ -107,27 +113,31 @@ def ingest_yahoo(
 
     def plan_downloads() -> YahooUpdate:
         with _looking_at(Path(db)) as con:
-            histories = {} if replace else read_histories(con, names)
-        stored = {symbol: Stored.of(history) for symbol, history in histories.items()}
-        return YahooUpdate(names, stored, start)
+            return YahooUpdate(names, {} if replace else read_stored(con, names), start, rates)
 
     def download_prices() -> None:
         update.fetch(progress)
         if update.pending:
-            raise TemporaryError(f"{update.errors[update.pending[0]]}.")
+            cause = update.errors.get(update.pending[0], "Yahoo's latest bar is still null")
+            raise TemporaryError(f"{cause}.")
 
     update = step(plan_downloads)()
     with suppress(TemporaryError):  # a flow has retried by now; keep what did arrive
         step(download_prices)()
     failures = [
         Failure(symbol, error.cause, str(error), error.may_pass)
-        for symbol, error in update.errors.items()
+        for symbol, error in update.failures.items()
     ]
-    return _store(list(update.batches.values()), failures, (), Path(db), replace, dry_run, step)
+    batches = [download.batch for download in update.downloads.values()]
+    return _store(batches, failures, (), Path(db), replace, dry_run, step, update.null_bars)
 
 
-def _looking_at(db: Path) -> AbstractContextManager[DuckDBPyConnection]:
-    return reading(db, upgrade=False) if db.exists() else empty_store()
+@contextmanager
+def _looking_at(db: Path) -> Iterator[DuckDBPyConnection]:
+    """The store as an ingest would find it, without creating or upgrading it."""
+    with reading(db, upgrade=False) if db.exists() else empty_store() as con:
+        stand_in_for(con, _ACTIONS_AND_RATES)
+        yield con
 
 
 def _store(
@@ -138,6 +148,7 @@ def _store(
     replace: bool,
     dry_run: bool,
     step: Step,
+    null_bars: Mapping[str, dt.date] | None = None,
 ) -> IngestReport:
     # A closure and not arguments, since Prefect walks through a task's arguments.
     def store_prices() -> StoreSummary:
@@ -145,12 +156,11 @@ def _store(
             return store_batches(con, batches, start_afresh=replace, dry_run=dry_run)
 
     stored = step(store_prices)()
-    refused = [
-        Failure(symbol, "cannot_join", f"{reason}. {_HOW_TO_JOIN}")
-        for symbol, reason in stored.refused.items()
-    ]
+    refused = [Failure(symbol, "cannot_join", why) for symbol, why in stored.refused.items()]
     sources = tuple(map(SourceSummary.of, batches))
-    report = IngestReport(sources, stored, (*failures, *refused), tuple(skipped), dry_run)
+    report = IngestReport(
+        sources, stored, (*failures, *refused), tuple(skipped), dry_run, null_bars or {}
+    )
     for warning in report.warnings():
         log.warning("Warning: %s", warning)
     return report

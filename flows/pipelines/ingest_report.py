@@ -3,14 +3,15 @@
 import datetime as dt
 from collections import defaultdict
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from portfolio.errors import InputError, PortfolioError, TemporaryError
 from portfolio.words import plural, some_of
 from storage.prices.batch import PriceBatch
-from storage.prices.ingestion import StoreSummary
+from storage.prices.summary import RateSummary, StoreSummary
 
 _NAMED = 5
+_LISTED = 10
 
 
 @dataclass(frozen=True)
@@ -40,7 +41,7 @@ class SourceSummary:
 @dataclass(frozen=True)
 class Failure:
     name: str
-    """A symbol, or for the cause `unreadable` a file."""
+    """A symbol, or for the cause `unreadable` perhaps a file."""
     cause: str
     """unreadable, cannot_join, or a `storage.sources.yahoo.Cause`."""
     message: str
@@ -55,6 +56,8 @@ class IngestReport:
     skipped: tuple[str, ...]
     """Notes on the files in folders that hold no prices."""
     dry_run: bool
+    null_bars: Mapping[str, dt.date] = field(default_factory=dict)
+    """The symbols whose latest finished session Yahoo has no price for yet, with its date."""
 
     def raise_for_failures(self) -> None:
         """For callers that cannot go on with part of what they asked for."""
@@ -66,7 +69,7 @@ class IngestReport:
         reasons = [f"{some_of(failed)}: {text.rstrip('.')}." for text, failed in names.items()]
         if len(reasons) > _NAMED:
             reasons[_NAMED:] = [f"And {len(reasons) - _NAMED:,} more, which --json lists."]
-        if self.stored.symbols and not self.dry_run:
+        if (self.stored.symbols or self.stored.rates.symbols) and not self.dry_run:
             reasons.append("The rest was stored.")
         may_pass = any(failure.may_pass for failure in self.failures)
         error = (_SourceUnavailable if may_pass else _SourceRefused)(" ".join(reasons))
@@ -82,6 +85,12 @@ class IngestReport:
             "dates were rescaled to fit (--replace stores a source as it is)": stored.overruled,
             "joined to prices that share no date, so a change of adjustment basis cannot be "
             "ruled out; overlapping files avoid that": stored.unchecked,
+            "Yahoo's latest bar is still null, so the prices end earlier; try again later": [
+                f"{symbol} ({day})" for symbol, day in self.null_bars.items()
+            ],
+            "now stored as rates; the prices of that name are kept in set_aside_prices": (
+                stored.rates.were_prices
+            ),
         }
         set_aside = {
             "zero, negative or infinite": stored.non_positive,
@@ -89,9 +98,40 @@ class IngestReport:
         }
         lines = [f"{some_of(names)}: {text}." for text, names in about_symbols.items() if names]
         lines += [f"Set aside {plural(n, f'{kind} price')}." for kind, n in set_aside.items() if n]
+        lines += _about_rates(stored.rates) + _about_actions(stored)
         if stored.findings:
             lines.append(f"Findings: {by_kind(stored.findings)}. `portfolio check` lists them.")
         return lines
+
+
+def _about_rates(rates: RateSummary) -> list[str]:
+    counts = {
+        "replaced": rates.superseded,
+        "overruled by a source that ends later": rates.overruled,
+        "in conflict with another of the same date": rates.duplicates,
+    }
+    return [f"{plural(n, 'rate')} {why}: see set_aside_rates." for why, n in counts.items() if n]
+
+
+def _about_actions(stored: StoreSummary) -> list[str]:
+    splits = [
+        f"{each.symbol}: the restatement looks like a split of {each.ratio:g} new shares per old, "
+        + (
+            f"on {each.last_date}."
+            if each.first_date == each.last_date
+            else f"between {each.first_date} and {each.last_date}."
+        )
+        for each in stored.inferred_splits
+    ]
+    faults = [
+        f"{each.symbol}: Yahoo's adjustment on {each.date} "
+        f"{'was repaired' if each.repaired else 'is in doubt'}: {each.detail}."
+        for each in stored.adjustments
+    ]
+    for lines, table in ((splits, "corporate_actions"), (faults, "adjustment_faults")):
+        if len(lines) > _LISTED:
+            lines[_LISTED:] = [f"And {len(lines) - _LISTED:,} more, in the table {table}."]
+    return splits + faults
 
 
 class IncompleteIngest(PortfolioError):

@@ -43,3 +43,11 @@ def migrate(con: DuckDBPyConnection, applied: set[int]) -> None:
             con.execute(file.read_text(encoding="utf-8"))
             con.execute("INSERT INTO portfolio_migrations VALUES (?, ?)", [number, file.stem[5:]])
             con.execute("COMMIT")
+
+
+def stand_in_for(con: DuckDBPyConnection, number: int) -> None:
+    """Give a read-only connection temporary tables for a migration that its store has not had."""
+    if number not in (applied_migrations(con) or ()):
+        for statement in con.extract_statements(known_migrations()[number].read_text("utf-8")):
+            if statement.type in (duckdb.StatementType.CREATE, duckdb.StatementType.INSERT):
+                con.execute(statement.query.replace("CREATE TABLE", "CREATE TEMP TABLE"))

@@ -43,3 +43,22 @@ COMMENT ON COLUMN set_aside_rates.rate IS 'A fraction per year, as it was.';
 COMMENT ON COLUMN set_aside_rates.source IS 'The file or service that gave it.';
 COMMENT ON COLUMN set_aside_rates.reason IS 'duplicate (one source gave two rates for the date) or superseded.';
 COMMENT ON COLUMN set_aside_rates.set_aside_at IS 'When it was first set aside, in UTC.';
+
+CREATE TABLE adjustment_faults (
+    symbol VARCHAR NOT NULL,
+    date DATE NOT NULL,
+    repaired BOOLEAN NOT NULL,
+    detail VARCHAR NOT NULL
+);
+COMMENT ON TABLE adjustment_faults IS 'Days on which Yahoo''s prices disagree with its own dividends and splits.';
+COMMENT ON COLUMN adjustment_faults.symbol IS 'The name of the series.';
+COMMENT ON COLUMN adjustment_faults.date IS 'The day whose return was wrong, or is in doubt.';
+COMMENT ON COLUMN adjustment_faults.repaired IS 'Whether the stored prices were put right. If not, it is also a finding.';
+COMMENT ON COLUMN adjustment_faults.detail IS 'What was seen and done, in words.';
+
+CREATE TABLE unchecked_downloads (symbol VARCHAR NOT NULL);
+COMMENT ON TABLE unchecked_downloads IS 'Yahoo series stored before adjustments were checked. The next update fetches each one whole.';
+COMMENT ON COLUMN unchecked_downloads.symbol IS 'The name of the series.';
+INSERT INTO unchecked_downloads SELECT symbol FROM symbols WHERE source = 'Yahoo';
+
+COMMENT ON COLUMN price_findings.kind IS 'non_positive, duplicate, spike, jump, stale, gap, currency or adjustment.';

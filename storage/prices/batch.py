@@ -1,9 +1,11 @@
 """The one shape in which every source hands over prices."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 import pandas as pd
+
+from storage.prices.events import AdjustmentFault
 
 
 def no_actions() -> pd.DataFrame:
@@ -39,6 +41,8 @@ class PriceBatch:
     raw_closes: bool = False
     """The closes are as traded and `actions` has all that adjusts them, even if that is nothing.
     The store then carries each action back over the prices of other sources."""
+    faults: Mapping[str, Sequence[AdjustmentFault]] = field(default_factory=dict)
+    """For each symbol whose prices were checked against its actions, what was wrong."""
     is_rates: bool = False
     """adj_close holds yearly rates as fractions, which may be zero or negative."""
     refused: Mapping[str, str] = field(default_factory=dict)

@@ -29,10 +29,11 @@ INSERT INTO price_findings (symbol, kind, first_date, last_date, known_on, detai
 SELECT symbol, 'currency', first_date, last_date, first_date,
        'quoted in ' || currency || ', while the commonest currency in the store is ' || commonest
 FROM price_coverage, (
-    SELECT currency AS commonest FROM symbols WHERE currency NOT NULL
+    SELECT currency AS commonest FROM symbols
+    WHERE currency NOT NULL AND NOT list_contains($pairs::VARCHAR[], symbol)
     GROUP BY currency ORDER BY count(*) DESC, currency LIMIT 1
 )
-WHERE currency <> commonest
+WHERE currency <> commonest AND NOT list_contains($pairs::VARCHAR[], symbol)
 """
 
 

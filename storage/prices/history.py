@@ -3,9 +3,10 @@
 Ingest works symbol by symbol on arrays, and moves many symbols in each SQL statement.
 """
 
+import datetime as dt
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Any, Self, SupportsInt
 
 import numpy as np
 import pyarrow as pa
@@ -37,6 +38,11 @@ class History:
     def __getitem__(self, rows: slice | NDArray[Any]) -> Self:
         return type(self)(self.days[rows], self.close[rows], self.adjusted[rows])
 
+    @property
+    def quotes(self) -> Floats:
+        """The closes, with the adjusted price standing in where there is none."""
+        return np.where(np.isnan(self.close), self.adjusted, self.close)
+
     def equals(self, other: Self) -> bool:
         return (
             np.array_equal(self.days, other.days)
@@ -50,6 +56,10 @@ class History:
 
 
 EMPTY = History(np.empty(0, np.int32), np.empty(0), np.empty(0))
+
+
+def as_date(day: SupportsInt) -> dt.date:
+    return dt.date(1970, 1, 1) + dt.timedelta(int(day))
 
 
 def stacked(parts: Iterable[History]) -> History:

@@ -36,7 +36,12 @@ class Outcome(StrEnum):
 
 
 class CannotJoin(Exception):
-    """The message says why, and what to do."""
+    def __init__(
+        self,
+        reason: str,
+        advice: str = "Use a source that overlaps the other, another symbol name, or --replace",
+    ) -> None:
+        super().__init__(f"{reason}. {advice}")
 
 
 @dataclass(frozen=True)
@@ -58,7 +63,7 @@ def merge(stored: History, incoming: History, *, from_returns: bool = False) -> 
     if _repeats_quotes(incoming, stored.close[places], shared):
         history = _extend(stored, incoming)
     elif leads(incoming, stored):
-        history = _extend(_without_wobble(incoming, stored), stored)
+        history = _extend(without_wobble(incoming, stored), stored)
     else:
         corrections = _corrections(incoming, stored)
         corrected = in_date_order(corrections, stored[~np.isin(stored.days, corrections.days)])
@@ -105,7 +110,7 @@ def _positions(days: Days, history: History) -> tuple[Days, Mask]:
     return places, history.days[places] == days
 
 
-def _without_wobble(incoming: History, stored: History) -> History:
+def without_wobble(incoming: History, stored: History) -> History:
     """The incoming rows, but the stored ones where they say the same."""
     places, same = _positions(incoming.days, stored)[0], _held(stored, incoming)
     return History(
@@ -173,7 +178,7 @@ def _join_apart(stored: History, incoming: History, from_returns: bool) -> Merge
     history = in_date_order(earlier.scaled(_later_adjustments(earlier, later)), later)
     # A break before a single new day is a finding, as it would be within one file.
     if len(incoming) > 1:
-        _refuse_a_break(history, np.isin(history.days, incoming.days))
+        refuse_a_break(history, np.isin(history.days, incoming.days))
     return Merged(history, Outcome.UNCHECKED)
 
 
@@ -191,7 +196,7 @@ def _later_adjustments(earlier: History, later: History) -> float:
     return float(factor) if factor < 1 - _SAME_BASIS and np.log(quoted_move) < _SPLIT_SIZED else 1.0
 
 
-def _refuse_a_break(history: History, is_incoming: Mask) -> None:
+def refuse_a_break(history: History, is_incoming: Mask) -> None:
     moves = np.abs(np.diff(np.log(history.adjusted)))
     root_days = np.sqrt(np.diff(history.days))
     is_join = is_incoming[1:] != is_incoming[:-1]
