@@ -26,14 +26,18 @@ _COLUMNS = pa.schema(
 _MARK_OTHER_CURRENCIES = """
 DELETE FROM price_findings WHERE kind = 'currency';
 INSERT INTO price_findings (symbol, kind, first_date, last_date, known_on, detail)
+WITH assets AS (
+    -- An exchange rate, such as USDJPY or JPY=X, is in another currency by its nature.
+    FROM symbols WHERE currency NOT NULL AND NOT ends_with(upper(symbol), '=X')
+      AND NOT (regexp_full_match(symbol, '[A-Z]{6}') AND ends_with(symbol, currency))
+)
 SELECT symbol, 'currency', first_date, last_date, first_date,
        'quoted in ' || currency || ', while the commonest currency in the store is ' || commonest
-FROM price_coverage, (
-    SELECT currency AS commonest FROM symbols
-    WHERE currency NOT NULL AND NOT list_contains($pairs::VARCHAR[], symbol)
+FROM (FROM price_coverage SEMI JOIN assets USING (symbol)), (
+    SELECT currency AS commonest FROM assets
     GROUP BY currency ORDER BY count(*) DESC, currency LIMIT 1
 )
-WHERE currency <> commonest AND NOT list_contains($pairs::VARCHAR[], symbol)
+WHERE currency <> commonest
 """
 
 

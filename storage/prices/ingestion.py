@@ -125,14 +125,15 @@ def _read_series(con: DuckDBPyConnection, symbols: list[str]) -> dict[str, Serie
         [symbols],
     ).fetchall()
     actions, faults = read_actions(con, symbols), read_faults(con, symbols)
-    facts = {symbol: rest for symbol, *rest in described}
+    facts = {
+        symbol: [*rest, actions.get(symbol, ()), faults.get(symbol, ())]
+        for symbol, *rest in described
+    }
     return {
         symbol: Series(
             histories.get(symbol, EMPTY),
             {reason: rows[symbol] for reason, rows in set_aside.items() if symbol in rows},
-            *facts.get(symbol, (None, False, "")),
-            actions.get(symbol, ()),
-            faults.get(symbol, ()),
+            *facts.get(symbol, ()),
         )
         for symbol in symbols
     }

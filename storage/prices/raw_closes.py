@@ -95,7 +95,8 @@ def _shows(close: Floats, splits: Floats, is_seam: Mask) -> Mask:
     moves = np.diff(np.log(close), prepend=np.log(close[0]))
     sizes = np.log(splits)
     shows: Mask = np.abs(moves + sizes) < np.abs(moves)
-    return shows | (is_seam & (np.abs(sizes) < _UNMISTAKABLE))
+    shows |= is_seam & (np.abs(sizes) < _UNMISTAKABLE)
+    return shows
 
 
 def _from_steps(rows: History, steps: Floats, last_factor: float) -> History:

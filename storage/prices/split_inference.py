@@ -16,6 +16,7 @@ from storage.prices.history import History
 _WHOLE = [*range(2, 21), 25, 30, 35, 40, 50, 60, 75, 80, 100, 150, 200, 250, 500, 1000]
 _COMMON = np.array([5 / 4, 4 / 3, 3 / 2, 5 / 2, *_WHOLE, 2 / 3, *(1 / n for n in _WHOLE)])
 _RARE = np.array([6 / 5, 7 / 5, 8 / 5, 5 / 3, 7 / 4, 7 / 2, 4 / 5, 3 / 4, 3 / 5, 2 / 5])
+_CHANGES_OF_UNIT = (100, 0.01)
 _SMALLEST = np.log(1.04)
 _BEYOND_A_DIVIDEND = np.log(1.4)
 _BEYOND_DOUBT = np.log(1.9)  # the number of shares has changed, even if by no ratio that we know
@@ -36,7 +37,7 @@ def infer_split(
 ) -> Action | None:
     """The split, beyond the known ones, that lies between two downloads.
 
-    `in_closes` says that the later source restates its closes for every split, as Yahoo does.
+    `in_closes` says that the later source lists its splits and restates its closes, as Yahoo does.
     """
     days, in_earlier, in_later = np.intersect1d(earlier.days, later.days, return_indices=True)
     old, new = earlier[in_earlier], later[in_later]
@@ -51,7 +52,7 @@ def infer_split(
     years = (last - days[found.last_row]) / 365
     dividends = 0 if is_exact else _ONE_DIVIDEND + _YEARLY_DIVIDENDS * years
     ratio = _simple_ratio(found, dividends)
-    if ratio is None:
+    if ratio is None or (in_closes and ratio in _CHANGES_OF_UNIT):
         return None
     split = Action(last, "split", ratio, first, True, source)
     rest = unexplained(split, known)

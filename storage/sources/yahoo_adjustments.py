@@ -27,6 +27,7 @@ _LARGE = 0.07  # a smaller payout may be hidden by the day's news
 _LARGEST_REGULAR = 0.15
 _USUAL_MOVES = 4
 _BARS_OFF = 3
+_MONTH = 21
 _CONVINCING = 3.0  # a log likelihood ratio: about 20 to 1
 
 
@@ -93,8 +94,10 @@ class _Payouts:
         # A fund's dividend often includes its capital gain, and Yahoo then applies that twice.
         may_be_twice = (gains > 0) & (dividends >= gains) & ~_same(dividends + gains, dividends)
         is_twice = may_be_twice & _same(self.applied, dividends + gains)
-        self.twice = is_twice, self._evidence(is_twice, dividends, self.applied)
-        is_included = (dividends >= gains) & (~is_twice | (self.twice[1] > _CONVINCING))
+        evidence = self._evidence(is_twice, dividends, self.applied)
+        self.is_twice = is_twice & (evidence > _CONVINCING)
+        self.is_perhaps_twice = is_twice & (abs(evidence) <= _CONVINCING) & (gains > _MATERIAL)
+        is_included = (dividends >= gains) & (~is_twice | self.is_twice)
         self.stated = np.where(is_included, dividends, dividends + gains)
         self.amounts = dict(chart.dividends)
         for day, gain in chart.capital_gains.items():
@@ -134,7 +137,7 @@ class _Payouts:
             return _Verdict(applied, "" if applied > -_MATERIAL else "an adjustment has no event")
         if _same(applied, stated / 100) and self._is_implausible(row, stated):
             return _Verdict(applied)  # it is the event that is in the wrong unit
-        if self.twice[0][row]:
+        if self.is_twice[row]:
             return _Verdict(stated, f"{what} had its capital gain counted twice; now once")
         if applied < stated / 50:
             if self._is_implausible(row, stated):
@@ -148,18 +151,25 @@ class _Payouts:
         what = f"the prices were adjusted for a payout of {applied:.2%}"
         if stated and not _same(applied, stated) and not self._is_implausible(row, stated):
             return _Verdict(stated, f"{what}; now for the stated {stated:.2%}")
-        near = self.close[max(row - 1 - _BARS_OFF, 0) : row + 1 + _BARS_OFF]
-        has_fallen = (1 - near / np.maximum.accumulate(near)).max() > applied / 3
-        if applied < 1 and (has_fallen or np.ptp(near) == 0 or row + _BARS_OFF >= len(self.close)):
+        if applied < 1 and self._may_fall_nearby(row, applied):
             return _Verdict(applied, f"{what}, but the close did not fall on that day")
         if applied >= 1 and not self._is_implausible(row, applied / 100):
             return _Verdict(applied / 100, f"{what}, in the wrong unit; now for a hundredth")
         return _Verdict(0.0, f"{what}, but the close never fell; now for none")
 
+    def _may_fall_nearby(self, row: int, share: float) -> bool:
+        """A payout with the wrong date is real, and a price that stands still proves nothing."""
+        near, around = (
+            self.close[max(row - 1 - bars, 0) : row + 1 + bars] for bars in (_BARS_OFF, _MONTH)
+        )
+        if np.ptp(near) == 0 or row + _BARS_OFF >= len(self.close):
+            return True
+        slide = (1 - near / np.maximum.accumulate(near)).max()
+        return bool(slide > share / 3 or (1 - around[1:] / around[:-1]).max() > share * 2 / 3)
+
     def _doubt(self, row: int) -> str:
         """About a payout that was applied as stated."""
-        is_twice, evidence = self.twice
-        if is_twice[row] and evidence > -_CONVINCING and self.stated[row] > 2 * _MATERIAL:
+        if self.is_perhaps_twice[row]:
             return "a capital gain may have been counted twice"
         before = self.stated[:row][self.days[:row] > self.days[row] - 5]
         if self.stated[row] > _MATERIAL and _same(before, self.stated[row]).any():

@@ -82,7 +82,7 @@ def _in_one_unit(bars: History, chart: Chart) -> tuple[History, list[AdjustmentF
     levels = -_later_sum(of_close)  # in hundreds, above the latest bar's
     latest_quote = chart.meta.get("regularMarketPrice")
     if of_close[1 - _SETTLED :].any():
-        right = levels[max(len(bars) - _SETTLED, 0)]
+        right = np.quantile(levels, 0.5, method="higher")
     elif latest_quote:
         right = np.clip(round(np.log(latest_quote / bars.close[-1]) / _HUNDREDFOLD), -1, 1)
     else:

@@ -70,7 +70,9 @@ class FakeYahoo(BaseAdapter):
         def listed(values, describe):
             opens = {day: pd.Timestamp(day) + pd.Timedelta(hours=9) for day in dict(values)}
             stamps = {day: int(at.tz_localize(zone).timestamp()) for day, at in opens.items()}
-            return {str(at): {"date": at, **describe(values[day])} for day, at in stamps.items()}
+            return {
+                str(at): {"date": at, **describe(float(values[day]))} for day, at in stamps.items()
+            }
 
         events = {
             "dividends": listed(dividends, lambda amount: {"amount": amount}),
@@ -158,7 +160,9 @@ def _dates(result, stamps):
 
 
 def _columns(result):
-    return {name: values for [group] in result["indicators"].values() for name, values in group.items()}
+    return {
+        name: values for [group] in result["indicators"].values() for name, values in group.items()
+    }
 
 
 def _between(events, first, end):

@@ -50,6 +50,16 @@ def batch(adjusted, close=None, symbol="A", **facts):
     return PriceBatch("made up", rows, **facts)
 
 
+def actions(symbol="A", splits=(), dividends=()):
+    """`splits` and `dividends` are values by date."""
+    rows = [
+        (symbol, pd.Timestamp(day), kind, value)
+        for kind, values in (("split", splits), ("dividend", dividends))
+        for day, value in dict(values).items()
+    ]
+    return pd.DataFrame(rows, columns=["symbol", "date", "kind", "value"])
+
+
 def store_batch(con, prices):
     return store_batches(con, [prices])
 

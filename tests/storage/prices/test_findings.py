@@ -113,3 +113,10 @@ def test_real_faults_are_found_and_sound_prices_mostly_left_alone(shared_data, t
         [(kind, day, detail)] = list_findings(con, sbi)[["kind", "first_date", "detail"]].values
     assert (kind, str(day)) == ("jump", "2021-09-29")
     assert "5-for-1" in detail
+
+
+def test_an_exchange_rate_is_no_odd_currency():
+    codes = {"SPY": "USD", "USDJPY=X": "JPY", "EURJPY": "JPY", "TOYOTA": "JPY", "AGG": "USD"}
+    with scratch_store() as con:
+        store_batches(con, [batch(walk(), symbol=name, currencies=codes) for name in codes])
+        assert list_findings(con)["symbol"].tolist() == ["TOYOTA"]

@@ -1,4 +1,5 @@
 import datetime as dt
+import json
 
 import numpy as np
 import pandas as pd
@@ -8,9 +9,11 @@ import yfinance
 
 from flows.pipelines.ingest import ingest_yahoo
 from portfolio.errors import InputError, TemporaryError
+from storage.database.connection import reading, writing
+from storage.prices.actions import load_splits
 from storage.sources import yahoo as source
-from tests.storage.fake_yahoo import yahoo  # noqa: F401
-from tests.storage.helpers import query, series, walk
+from tests.storage.fake_yahoo import NOT_FOUND, read_reply, yahoo  # noqa: F401
+from tests.storage.helpers import batch, query, series, store_batch, walk
 
 # ruff: noqa: F811
 PRICES = walk(40)
@@ -133,3 +136,147 @@ def test_a_lasting_rate_limit_stops_the_requests_and_creates_no_store(yahoo, db)
 def test_an_unknown_symbol_is_the_users_mistake(yahoo, db):
     with pytest.raises(InputError, match="TYPO: Yahoo does not know it"):
         ingest_yahoo(["TYPO"], db).raise_for_failures()
+
+
+def error_body(code, description):
+    return json.dumps({"chart": {"error": {"code": code, "description": description}}})
+
+
+@pytest.mark.parametrize("is_stored", [False, True])
+@pytest.mark.parametrize(
+    ("status", "body", "cause", "tries"),
+    [
+        (404, error_body(**NOT_FOUND), "unknown_symbol", 1),
+        (400, error_body("Bad Request", "Data doesn't exist for startDate = 1"), "no_prices", 1),
+        (401, error_body("Unauthorized", "Invalid Crumb"), "unauthorised", 3),
+        (500, error_body("Internal Server Error", "Sorry"), "bad_reply", 3),
+    ],
+)
+def test_a_status_gives_its_real_cause_and_retry(yahoo, db, is_stored, status, body, cause, tries):
+    yahoo.serve("A", PRICES)
+    if is_stored:
+        ingest_yahoo(["A"], db)
+    yahoo.fail("A", status, body=body)
+    [failure] = ingest_yahoo(["A"], db).failures
+    assert (failure.cause, failure.may_pass) == (cause, tries > 1)
+    assert yahoo.requests - is_stored == 2 * tries
+
+
+def with_live_quote(yahoo, kind, bars, quoted, session, zone):
+    """A reply whose last row is the latest quote, stamped with its time."""
+    *stamps, start, end = (
+        int(pd.Timestamp(f"2024-01-{at}", tz=zone).timestamp()) for at in (*bars, quoted, *session)
+    )
+    meta = {
+        "currency": "JPY",
+        "instrumentType": kind,
+        "exchangeTimezoneName": zone,
+        "regularMarketTime": stamps[-1],
+        "currentTradingPeriod": {"regular": {"start": start, "end": end}},
+    }
+    quote = {"close": [100.0 + row for row in range(len(stamps))]}
+    result = {"meta": meta, "timestamp": stamps, "indicators": {"quote": [quote]}}
+    yahoo.replay("USDJPY=X", {"chart": {"result": [result]}})
+    rows = source.download("USDJPY=X").rows
+    return dict(zip(rows["date"].dt.day, rows["close"], strict=True))
+
+
+@pytest.mark.parametrize(
+    ("kind", "quoted", "session", "more"),
+    [
+        ("CURRENCY", "06 10:28", ("05 00:00", "05 23:59"), {}),
+        ("CURRENCY", "07 22:30", ("07 00:00", "07 23:59"), {}),
+        ("CURRENCY", "05 22:00", ("08 00:00", "08 23:59"), {5: 102}),
+        ("EQUITY", "06 10:28", ("08 09:00", "08 16:00"), {}),
+        ("EQUITY", "07 16:00", ("07 09:00", "07 16:00"), {7: 102}),
+        ("EQUITY", "08 12:48", ("08 09:00", "08 16:00"), {}),
+        ("EQUITY", "08 16:05", ("09 09:00", "09 16:00"), {8: 102}),
+        ("MUTUALFUND", "08 08:10", ("08 09:30", "08 16:00"), {}),
+        ("MUTUALFUND", "08 08:10", ("09 09:30", "09 16:00"), {}),
+        ("CRYPTOCURRENCY", "06 23:59", ("07 00:00", "07 23:59"), {6: 102}),
+    ],
+)
+def test_no_weekend_or_unfinished_quote_becomes_a_bar(yahoo, kind, quoted, session, more):
+    bars = with_live_quote(yahoo, kind, ["04 09:30", "05 09:30"], quoted, session, "Europe/London")
+    assert bars == {4: 100, 5: 101} | more
+
+
+def test_a_null_latest_bar_is_retried_reported_and_filled_later(yahoo, db):
+    for name in "AB":
+        yahoo.serve(name, PRICES.mask(PRICES.index == PRICES.index[-1]))
+    report = ingest_yahoo(["A", "B"], db)
+    assert [symbol for symbol, _ in yahoo.asked] == ["A", "A", "A", "B"]
+    assert report.null_bars == dict.fromkeys("AB", PRICES.index[-1].date())
+    assert "still null" in report.warnings()[0]
+    yahoo.serve("A", PRICES)
+    report = ingest_yahoo(["A"], db)
+    assert (report.stored.added, report.null_bars) == (1, {})
+
+
+def test_a_halted_share_is_not_waited_for(yahoo):
+    halted = PRICES.index[-3].tz_localize("Asia/Tokyo") + pd.Timedelta(hours=15)
+    yahoo.serve("A", PRICES[:-2].reindex(PRICES.index), last_quote=halted)
+    assert source.fetch("A", None).null_bar is None
+
+
+@pytest.mark.parametrize("rates", [False, True])
+def test_a_yield_is_stored_as_rates_and_kept_up_to_date(yahoo, db, rates):
+    for percent in ([0.5, 0.0], [0.5, 0.0, -0.25]):
+        yahoo.serve("^IRX", series(percent))
+        ingest_yahoo(["^IRX"], db, rates=rates).raise_for_failures()
+    assert query(db, "SELECT rate FROM rates ORDER BY date") == [(0.005,), (0,), (-0.0025,)]
+    assert adjusted(db) == []
+
+
+def test_a_price_is_not_stored_as_rates(yahoo, db):
+    yahoo.serve("F", PRICES / 20)
+    yahoo.serve("^N225", PRICES)
+    assert set(causes(ingest_yahoo(["F", "^N225"], db, rates=True)).values()) == {"not_a_yield"}
+
+
+def test_a_history_stored_without_events_is_fetched_whole_once(yahoo, db):
+    with writing(db) as con:
+        store_batch(con, batch(PRICES))
+        con.execute("INSERT INTO unchecked_downloads VALUES ('A')")
+    yahoo.serve("A", PRICES, splits={PRICES.index[5]: 2})
+    assert ingest_yahoo(["A"], db).stored.actions == {"split": 1}
+    ingest_yahoo(["A"], db)
+    assert [first for _, first in yahoo.asked] == [PRICES.index[row].date() for row in (0, 30)]
+
+
+@pytest.mark.parametrize(
+    ("name", "last_bar"),
+    [
+        ("AAPL-after-close", "2025-10-29"),
+        ("AAPL-in-session", "2025-10-27"),
+        ("ADH-null-currency", "2020-01-02"),
+        ("BTC-USD", "2020-01-03"),
+        ("EURUSD-weekend", "2020-01-03"),
+        ("GC=F", "2020-01-02"),
+        ("GS2C.DE-null-bars", "2025-09-26"),
+        ("GS2C.DE-overnight", "2025-10-29"),
+        ("MSFT-2021", "2022-01-28"),
+        ("TSLA-2010-2023", "2023-08-11"),
+    ],
+)
+def test_recorded_replies_end_with_their_last_finished_bar(yahoo, shared_data, name, last_bar):
+    reply = read_reply(shared_data / "yahoo" / f"{name}.json")
+    yahoo.replay("A", reply)
+    prices = source.download("A")
+    assert (prices.rows["date"].max(), prices.faults) == (pd.Timestamp(last_bar), {"A": []})
+    [given] = reply["chart"]["result"][0]["indicators"]["adjclose"]
+    assert prices.rows["adj_close"].tolist() == given["adjclose"][: len(prices.rows)]
+
+
+def test_a_recorded_split_counts_once_across_updates(yahoo, db, shared_data):
+    path = shared_data / "yahoo" / "NVDA-2021-split.json"
+    closes = []
+    for day in ("2021-06-30", "2021-07-30", "2021-08-31"):
+        yahoo.replay("NVDA", path, on=day, later_split=10)
+        ingest_yahoo(["NVDA"], db).raise_for_failures()
+        closes += query(db, "SELECT round(close, 1) FROM prices WHERE date = '2021-06-30'")[0]
+    assert closes == [800.1, 200.0, 200.0]
+    with reading(db) as con:
+        [split] = load_splits(con, ["NVDA"])
+    assert (split.ratio, split.last_date, split.inferred) == (4, dt.date(2021, 7, 20), False)
+    assert split.restates(dt.date(2021, 6, 30))
