@@ -1,0 +1,127 @@
+"""Returns in a window that no market made, found and repaired from that window alone.
+
+A move is judged after taking out the day's median across assets, so a crash that they share is
+never touched. In doubt, a fall is real.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from portfolio.arrays import Floats, Integers
+
+UNCHANGED = 1e-10
+"""A smaller return is a price that did not move."""
+
+# Sizes are of log returns. Deviations are the asset's own, robustly measured.
+_SPIKE, _SPIKE_DEVIATIONS = math.log(1.4), 6
+_SMALL_SPIKE, _SMALL_SPIKE_DEVIATIONS = 0.02, 25
+_LONGEST_SPIKE = 5
+_JUMP, _RISE_DEVIATIONS, _FALL_DEVIATIONS = math.log(1.75), 12, 25
+_ABSURD = math.log(4)
+_FEWEST_MOVES = 10
+_ROUND_RATIOS = np.log([1.5, 2, 3, 4, 5, 10, 20, 50, 100, 1000])
+_UNIT_ERROR = math.log(9)
+_MEDIAN_TO_DEVIATION = 1.4826
+
+Cell = tuple[int, int]
+"""A row and a column."""
+
+
+@dataclass(frozen=True, eq=False)
+class Repair:
+    returns: Floats
+    """The input itself, if nothing was false."""
+    false: tuple[Cell, ...] = ()
+    """Where each false price first shows."""
+    crashes: tuple[Cell, ...] = ()
+    """Falls of one asset alone that may be real or an unadjusted split. They stay."""
+
+
+def repair_returns(returns: Floats, peers: Floats | None = None) -> Repair:
+    """`peers` show what the market did, if that is not the columns of `returns` themselves."""
+    columns = _candidates(returns)
+    if not len(columns):
+        return Repair(returns)
+    peers = returns if peers is None else peers
+    shared = _logs(np.median(peers, axis=1)) if peers.shape[1] > 2 else np.zeros(len(returns))
+    usual = _MEDIAN_TO_DEVIATION * float(np.median(np.abs(_logs(peers[:, :: _stride(peers)]))))
+    repaired = returns.copy(order="K")
+    false: list[Cell] = []
+    crashes: list[Cell] = []
+    for column in columns.tolist():
+        errors, starts, falls = _errors(_logs(returns[:, column]), shared, usual)
+        rows = np.flatnonzero(errors)
+        repaired[rows, column] = np.expm1(_logs(returns[rows, column]) - errors[rows])
+        false += [(row, column) for row in starts]
+        crashes += [(row, column) for row in falls]
+    return Repair(repaired if false else returns, tuple(false), tuple(crashes))
+
+
+def _candidates(returns: Floats) -> Integers:
+    """A quick test that most columns pass."""
+    high, low = returns.max(axis=0), returns.min(axis=0)
+    smaller = np.minimum(high, -low)
+    others = np.einsum("ti,ti->i", returns, returns) - high * high - low * low
+    apart = smaller * smaller * len(returns) > (_SMALL_SPIKE_DEVIATIONS / 2) ** 2 * others
+    return np.flatnonzero((high > 0.4) | (low < -0.4) | (apart & (smaller > _SMALL_SPIKE)))
+
+
+def _stride(returns: Floats) -> int:
+    return max(returns.shape[1] // 100, 1)
+
+
+def _logs(returns: Floats) -> Floats:
+    logs: Floats = np.log1p(np.maximum(returns, -1 + 1e-12))
+    return logs
+
+
+def _errors(logs: Floats, shared: Floats, usual: float) -> tuple[Floats, list[int], list[int]]:
+    """One asset's false part of each log return, where its false prices start, and its crashes."""
+    moves = np.abs(logs[np.abs(logs) > UNCHANGED])
+    deviation = _MEDIAN_TO_DEVIATION * float(np.median(moves))
+    own = logs - shared
+    size = np.minimum(np.abs(own), np.abs(logs))
+    # False prices may be most of a frozen price's moves, so absurd ones are judged by its peers.
+    absurd = size > max(_ABSURD, _RISE_DEVIATIONS * min(deviation, 2 * usual))
+    deviations = size / deviation if len(moves) >= _FEWEST_MOVES else np.zeros(len(logs))
+    noise = min(deviation, 4 * usual) if usual else deviation
+    sharp = absurd | ((size > _SPIKE) & (deviations > _SPIKE_DEVIATIONS))
+    sharp |= (size > _SMALL_SPIKE) & (deviations > _SMALL_SPIKE_DEVIATIONS)
+    errors, starts, falls = np.zeros(len(logs)), [], []
+    for row in np.flatnonzero(sharp).tolist():
+        if errors[row]:
+            continue
+        move = float(own[row])
+        if (back := _reversal(own, logs, row, noise)) is not None:
+            wrong = (move - own[back]) / 2
+            errors[row] = _round_ratio(wrong, noise) or wrong
+            errors[back] = -errors[row]
+        elif move > 0:
+            if absurd[row] or (size[row] > _JUMP and deviations[row] > _RISE_DEVIATIONS):
+                errors[row] = _round_ratio(move, noise) or move
+        elif absurd[row] or (size[row] > _JUMP and deviations[row] > _FALL_DEVIATIONS):
+            if (ratio := _round_ratio(move, noise)) < -_UNIT_ERROR:
+                errors[row] = ratio
+            else:
+                falls.append(row)
+        if errors[row]:
+            starts.append(row)
+    return errors, starts, falls
+
+
+def _reversal(own: Floats, logs: Floats, row: int, noise: float) -> int | None:
+    """The row soon after in which the move is undone."""
+    after = slice(row + 1, row + 1 + _LONGEST_SPIKE)
+    left = np.minimum(np.abs(own[after] + own[row]), np.abs(logs[after] + logs[row]))
+    size = abs(logs[row])
+    undone = np.flatnonzero(left < min(max(4 * noise, size / 6), size / 3))
+    return row + 1 + int(undone[0]) if len(undone) else None
+
+
+def _round_ratio(move: float, noise: float) -> float:
+    """The split or slipped decimal point that explains the move, or 0. It gives the true return."""
+    nearest = float(_ROUND_RATIOS[np.abs(_ROUND_RATIOS - abs(move)).argmin()])
+    close = abs(nearest - abs(move)) < min(5 * noise, nearest / 8)
+    return math.copysign(nearest, move) if close else 0.0

@@ -1,0 +1,58 @@
+"""Prices that often stand still, and so look safer and less correlated than they are.
+
+A bill fund stands still too, and is safe. The two differ in the size of the moves they do make.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from portfolio.arrays import Floats, Integers
+from portfolio.estimation.false_returns import UNCHANGED
+
+THIN_SHARE = 0.25
+"""Of the days on which most other prices moved."""
+_BILL_MOVE = 0.002
+# A price that has hardly moved is taken to be as risky as its peers, with this many moves' weight.
+_PEER_MOVES = 10
+_CORRELATION_WITH_MARKET = 0.7
+
+
+@dataclass(frozen=True, eq=False)
+class Marked:
+    returns: Floats
+    """With thinly traded assets following the market where their prices stood still."""
+    thin: Integers
+    """Their columns."""
+    unseen: Floats
+    """For each of those, the variance of its own that the still days hide."""
+
+
+def mark_to_market(returns: Floats) -> Marked:
+    """Each asset's mean is kept."""
+    observations = len(returns)
+    still = np.abs(returns) <= UNCHANGED
+    if np.count_nonzero(still) <= THIN_SHARE * observations:
+        return Marked(returns, np.empty(0, np.intp), np.empty(0))
+    moves = observations - still.sum(axis=0)
+    squares = np.einsum("ti,ti->i", returns, returns)
+    risky = squares > _BILL_MOVE**2 * moves
+    if (count := np.count_nonzero(risky)) > 2:
+        still[2 * np.count_nonzero(still & risky, axis=1) > count] = False  # a holiday
+    is_thin = risky & (still.sum(axis=0) > THIN_SHARE * observations)
+    thin, traded = np.flatnonzero(is_thin), risky & ~is_thin
+    if not len(thin):
+        return Marked(returns, thin, np.empty(0))
+    per_move, gaps = squares[thin] / moves[thin], still[:, thin]
+    market = np.zeros(observations)
+    if traded.any():
+        peer = np.median(squares[traded]) / observations
+        blend = (squares[thin] + _PEER_MOVES * peer) / (moves[thin] + _PEER_MOVES)
+        per_move = np.maximum(np.minimum(per_move, 4 * peer), np.minimum(blend, peer))
+        market = returns @ (traded / np.sqrt(np.where(traded, squares, 1)))
+        market *= _CORRELATION_WITH_MARKET / (market.std() or 1)
+    followed = gaps * np.outer(market, np.sqrt(per_move))
+    marked = returns.copy(order="K")
+    marked[:, thin] += followed - followed.mean(axis=0)
+    explained = _CORRELATION_WITH_MARKET**2 if traded.any() else 0
+    return Marked(marked, thin, gaps.mean(axis=0) * per_move * (1 - explained))
