@@ -69,10 +69,13 @@ class Covariance:
         return cls(np.zeros(len(matrix)), np.sqrt(values.clip(0))[:, None] * vectors.T)
 
 
+def low_rank(rows: Floats) -> Floats:
+    """F with F'F = rows'rows, and no more rows than columns."""
+    return np.asarray(np.linalg.qr(rows, mode="r")) if len(rows) > rows.shape[1] else rows
+
+
 def _from_rows(rows: Floats, diagonal: float = 0.0) -> Covariance:
-    observations, assets = rows.shape
-    factors = np.asarray(np.linalg.qr(rows, mode="r")) if observations > assets else rows
-    return Covariance(np.full(assets, diagonal), factors)
+    return Covariance(np.full(rows.shape[1], diagonal), low_rank(rows))
 
 
 def sample_covariance(returns: Floats) -> Covariance:
@@ -85,20 +88,45 @@ def ewma_covariance(returns: Floats, weights: Floats) -> Covariance:
     return _from_rows((returns - weights @ returns) * scale[:, None])
 
 
+def squared_norm(centred: Floats) -> float:
+    """Of X'X. XX' has the same Frobenius norm, so it comes from whichever is smaller."""
+    gram = centred @ centred.T if len(centred) <= centred.shape[1] else centred.T @ centred
+    return float(np.vdot(gram, gram))
+
+
+def identity_shrinkage(centred: Floats) -> float:
+    """Ledoit and Wolf's intensity toward a multiple of the identity."""
+    observations, assets = centred.shape
+    row_squares = np.einsum("ti,ti->t", centred, centred)
+    mean_variance = row_squares.sum() / (observations * assets)
+    norm = squared_norm(centred) / observations**2
+    noise = (row_squares @ row_squares / observations - norm) / observations
+    distance = norm - assets * mean_variance**2
+    return float(min(max(noise, 0) / distance, 1.0)) if assets > 1 and distance > 0 else 0.0
+
+
 def ledoit_wolf(returns: Floats) -> Covariance:
     """Ledoit and Wolf, "A well-conditioned estimator for large-dimensional covariance matrices".
 
-    Equal to scikit-learn's, which divides by T. X'X and XX' have the same Frobenius norm, so the
-    shrinkage comes from whichever is smaller.
+    Equal to scikit-learn's, which divides by T.
+    """
+    centred = returns - returns.mean(axis=0)
+    return _toward_identity(centred, identity_shrinkage(centred))
+
+
+def oracle_approximating(returns: Floats) -> Covariance:
+    """Chen, Wiesel, Eldar and Hero, "Shrinkage algorithms for MMSE covariance estimation".
+
+    Equal to scikit-learn's `OAS`.
     """
     observations, assets = returns.shape
     centred = returns - returns.mean(axis=0)
-    gram = centred @ centred.T if observations <= assets else centred.T @ centred
-    row_squares = np.einsum("ti,ti->t", centred, centred)
-    mean_variance = row_squares.sum() / (observations * assets)
-    squared_norm = np.vdot(gram, gram) / observations**2
-    noise = (row_squares @ row_squares / observations - squared_norm) / observations
-    distance = squared_norm - assets * mean_variance**2
-    shrinkage = min(max(noise, 0) / distance, 1.0) if assets > 1 and distance > 0 else 0.0
-    centred *= np.sqrt((1 - shrinkage) / observations)
+    norm, trace = squared_norm(centred), float(np.square(centred).sum())
+    distance = (observations + 1) * (norm - trace**2 / assets)
+    return _toward_identity(centred, min((norm + trace**2) / distance, 1) if distance > 0 else 1)
+
+
+def _toward_identity(centred: Floats, shrinkage: float) -> Covariance:
+    mean_variance = np.einsum("ti,ti->t", centred, centred).sum() / centred.size
+    centred *= np.sqrt((1 - shrinkage) / len(centred))
     return _from_rows(centred, shrinkage * mean_variance)

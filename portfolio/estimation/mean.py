@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from portfolio.arrays import Floats
+from portfolio.arrays import Floats, Mask
 
 
 def ewma_weights(observations: int, half_life: float) -> Floats:
@@ -12,15 +12,21 @@ def ewma_weights(observations: int, half_life: float) -> Floats:
     return weights
 
 
-def james_stein(returns: Floats) -> Floats:
+def james_stein(returns: Floats, known: Mask | None = None) -> Floats:
     """Positive-part James-Stein shrinkage of the means toward their average.
 
+    The means of `known` assets, such as cash, are far more exact than the others. They stay as they
+    are, and pull no other.
     Only the noise that assets do not share moves one mean away from the others, so the variance
     is measured after taking out each observation's average across assets.
     """
     observations, assets = returns.shape
     means: Floats = returns.mean(axis=0)
     spread = means - means.mean()
+    if known is not None and known.any():
+        if not known.all():
+            means[~known] = james_stein(returns[:, ~known])
+        return means
     if assets <= 3 or not spread.any():
         return means
     own = returns - returns.mean(axis=1, keepdims=True)

@@ -1,21 +1,36 @@
 """The choice of estimators, and the mean and covariance they give."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Literal, Self
+from typing import Annotated, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, PlainSerializer, PlainValidator, model_validator
 
 from portfolio.arrays import Floats, Integers, Mask
+from portfolio.errors import unknown_name
 from portfolio.estimation.covariance import (
     Covariance,
     ewma_covariance,
     ledoit_wolf,
+    oracle_approximating,
     sample_covariance,
 )
 from portfolio.estimation.expected import MeanSettings
+from portfolio.estimation.external import ExternalEstimator
 from portfolio.estimation.mean import ewma_weights, james_stein
 from portfolio.estimation.robust import robust_covariance
+from portfolio.estimation.structured import constant_correlation, principal_components
 
+_COVARIANCES: dict[str, Callable[[Floats], Covariance]] = {
+    "auto": ledoit_wolf,  # on a sound window: `Market` corrects the others
+    "robust": robust_covariance,
+    "ledoit-wolf": ledoit_wolf,
+    "sample": sample_covariance,
+    "factor": principal_components,
+    "constant-correlation": constant_correlation,
+    "oas": oracle_approximating,
+}
+_NAMES = (*_COVARIANCES, "ewma")
 DEFAULT_HALF_LIFE = 40.0
 
 
@@ -34,8 +49,27 @@ class Moments:
         return Moments(self.mean[assets], self.covariance.subset(assets))
 
 
+def _covariance_choice(value: object) -> str | ExternalEstimator:
+    if isinstance(value, ExternalEstimator):
+        return value
+    if hasattr(value, "fit"):
+        return ExternalEstimator.of(value)
+    if isinstance(value, str) and value in _NAMES:
+        return value
+    if isinstance(value, str) and "." in value and value.endswith(")"):
+        return ExternalEstimator(value)
+    raise unknown_name("covariance", f"{value!s:.60}".partition("\n")[0], _NAMES)
+
+
+CovarianceChoice = Annotated[
+    str | ExternalEstimator,
+    PlainValidator(_covariance_choice),
+    PlainSerializer(lambda choice: getattr(choice, "text", choice), str, when_used="json"),
+]
+
+
 class Estimators(MeanSettings):
-    covariance: Literal["auto", "robust", "ledoit-wolf", "sample", "ewma"] = "auto"
+    covariance: CovarianceChoice = "auto"
     half_life: float | None = Field(None, ge=1, description="of ewma, in observations")
     forecast: bool | Literal["auto"] = Field("auto", description="whether to forecast the risk")
 
@@ -45,22 +79,25 @@ class Estimators(MeanSettings):
             raise ValueError("half_life has no effect: set mean or covariance to ewma, or drop it.")
         return self
 
-    def estimate_mean(self, returns: Floats) -> Floats:
+    @property
+    def takes_returns_as_given(self) -> bool:
+        """The textbook estimators, once named, see every return, false or not."""
+        return self.covariance in ("ledoit-wolf", "sample", "ewma")
+
+    def estimate_mean(self, returns: Floats, quiet: Mask | None = None) -> Floats:
         if self.mean == "james-stein":
-            return james_stein(returns)
+            return james_stein(returns, quiet)
         if self.mean == "ewma":
             return self._weights(returns) @ returns
         means: Floats = returns.mean(axis=0)
         return means
 
     def estimate_covariance(self, returns: Floats) -> Covariance:
-        if self.covariance == "robust":
-            return robust_covariance(returns)
-        if self.covariance in ("auto", "ledoit-wolf"):
-            return ledoit_wolf(returns)
+        if isinstance(self.covariance, ExternalEstimator):
+            return self.covariance.estimate(returns)
         if self.covariance == "ewma":
             return ewma_covariance(returns, self._weights(returns))
-        return sample_covariance(returns)
+        return _COVARIANCES[self.covariance](returns)
 
     def estimate(self, returns: Floats) -> Moments:
         return Moments(self.estimate_mean(returns), self.estimate_covariance(returns))

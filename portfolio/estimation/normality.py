@@ -64,7 +64,9 @@ def shapiro_p_values(returns: Floats) -> Floats:
     ordered = np.array(returns.T, order="C")
     ordered.sort(axis=1)
     ordered -= ordered.mean(axis=1, keepdims=True)
-    statistic = (ordered @ _coefficients(count)) ** 2 / np.einsum("it,it->i", ordered, ordered)
+    # Not BLAS, whose rounding of one column depends on the others.
+    fit = np.einsum("it,t->i", ordered, _coefficients(count))
+    statistic = fit**2 / np.einsum("it,it->i", ordered, ordered)
     if count == MIN_OBSERVATIONS:
         exact: Floats = 6 / np.pi * (np.arcsin(np.sqrt(statistic.clip(0.75, 1))) - np.pi / 3)
         return exact.clip(0, 1)

@@ -1,12 +1,14 @@
 """Which assets a model may choose from, given their returns."""
 
+import re
+from collections.abc import Sequence
 from typing import Literal
 
 import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field
 
-from portfolio.arrays import Floats
+from portfolio.arrays import Floats, Mask
 from portfolio.estimation.normality import shapiro_p_values
 from portfolio.settings import Settings
 
@@ -15,22 +17,56 @@ Reasons = NDArray[np.object_]
 
 # Returns that differ by less than this differ only by rounding.
 _FLAT = 1e-13
+_PAR_PRICES = (1, 10, 100, 1000)
+# Interest, even a month's, varies less than this. It takes this many returns to show no fall.
+_INTEREST_DEVIATION, _INTEREST_OBSERVATIONS = 0.005, 12
+_CASH_NAME = re.compile(
+    r"(?<![a-z])(cash|deposits?|savings|money|mmf|t?bills?|risk.?free)(?![a-z])|現金|預金"
+    r"|^(bank|rf|mm|[a-z]{3}xx|usd|eur|jpy|gbp|chf|cad|aud|nzd|cny|hkd|sgd|sek|nok|dkk|inr|krw)$",
+    re.IGNORECASE,
+)
+
+
+def stays_at_par(prices: Floats) -> Mask:
+    """Whether each column, wherever it has a price, is one of 1, 10, 100 or 1,000."""
+    lowest, highest = np.fmin.reduce(prices, axis=0), np.fmax.reduce(prices, axis=0)
+    at_par: Mask = (lowest == highest) & np.isin(lowest, _PAR_PRICES)
+    return at_par
 
 
 class Screen(Settings):
     normality: Literal["filter", "report", "off"] = "report"
     normality_level: float = Field(0.05, gt=0, lt=1)
 
-    def apply(self, returns: Floats) -> tuple[Floats, Reasons]:
-        """Each column's Shapiro-Wilk p-value (NaN if not tested) and reason for exclusion."""
+    def apply(
+        self, returns: Floats, symbols: Sequence[str] = (), at_par: Mask | None = None
+    ) -> tuple[Floats, Reasons]:
+        """Each column's Shapiro-Wilk p-value (NaN if not tested) and reason for exclusion.
+
+        Cash always stays. Without interest its returns are those of a frozen price, so it is known
+        by its symbol or by `at_par`, which is `stays_at_par` of the prices so far.
+        """
         # The first and last returns nearly always differ, which spares a pass over the rest.
         varies = np.abs(returns[-1] - returns[0]) > _FLAT
-        varies[~varies] = np.ptp(returns[:, ~varies], axis=0) > _FLAT
         p_values = np.full(len(varies), np.nan)
         reasons = np.full(len(varies), None, dtype=object)
-        reasons[~varies] = "zero_variance"
+        if not varies.all():
+            varies[~varies] = np.ptp(returns[:, ~varies], axis=0) > _FLAT
+            for column in np.flatnonzero(~varies & (np.abs(returns[0]) <= _FLAT)).tolist():
+                named = len(symbols) and _CASH_NAME.search(symbols[column])
+                if not (named or (at_par is not None and at_par[column])):
+                    reasons[column] = "zero_variance"
         if self.normality != "off":
             p_values[varies] = shapiro_p_values(returns if varies.all() else returns[:, varies])
         if self.normality == "filter":
-            reasons[p_values < self.normality_level] = "not_normal"
+            reasons[(p_values < self.normality_level) & ~_only_accrues(returns)] = "not_normal"
         return p_values, reasons
+
+
+def _only_accrues(returns: Floats) -> Mask:
+    """Cash whose rate changes or whose price is rounded: it never falls, and often creeps up."""
+    accrues: Mask = (returns.min(axis=0) >= -_FLAT) & (len(returns) >= _INTEREST_OBSERVATIONS)
+    rising = returns[:, accrues]
+    steady = rising.std(axis=0) < _INTEREST_DEVIATION
+    accrues[accrues] = steady & (np.count_nonzero(rising > _FLAT, axis=0) >= len(returns) / 5)
+    return accrues

@@ -26,6 +26,8 @@ class Marked:
     """Their columns."""
     unseen: Floats
     """For each of those, the variance of its own that the still days hide."""
+    peer_variance: float = 0.0
+    """Of the median asset that does trade."""
 
 
 def mark_to_market(returns: Floats) -> Marked:
@@ -44,9 +46,9 @@ def mark_to_market(returns: Floats) -> Marked:
     if not len(thin):
         return Marked(returns, thin, np.empty(0))
     per_move, gaps = squares[thin] / moves[thin], still[:, thin]
-    market = np.zeros(observations)
+    market, peer = np.zeros(observations), 0.0
     if traded.any():
-        peer = np.median(squares[traded]) / observations
+        peer = float(np.median(squares[traded])) / observations
         blend = (squares[thin] + _PEER_MOVES * peer) / (moves[thin] + _PEER_MOVES)
         per_move = np.maximum(np.minimum(per_move, 4 * peer), np.minimum(blend, peer))
         market = returns @ (traded / np.sqrt(np.where(traded, squares, 1)))
@@ -55,4 +57,4 @@ def mark_to_market(returns: Floats) -> Marked:
     marked = returns.copy(order="K")
     marked[:, thin] += followed - followed.mean(axis=0)
     explained = _CORRELATION_WITH_MARKET**2 if traded.any() else 0
-    return Marked(marked, thin, gaps.mean(axis=0) * per_move * (1 - explained))
+    return Marked(marked, thin, gaps.mean(axis=0) * per_move * (1 - explained), peer)

@@ -10,7 +10,7 @@ import pandas as pd
 
 from portfolio.errors import InputError
 from portfolio.market import Market
-from portfolio.optimisation.optimise import optimise
+from portfolio.optimisation.forecast import optimise_and_forecast
 from portfolio.optimisation.optimiser import Optimiser
 from portfolio.optimisation.solution import Solution
 from portfolio.units import Clock
@@ -34,14 +34,20 @@ class Case:
     def require_previous(self) -> None:
         """Only a strategy's first period may start from nothing."""
         if self.optimiser.chained and self.previous is None:
+            limited = self.optimiser.constraints.max_turnover is not None
+            needs = "max_turnover" if limited else "This strategy"
             raise InputError(
-                "max_turnover needs the weights to start from. Give them with --previous "
+                f"{needs} needs the weights to start from. Give them with --previous "
                 "(previous= in Python)."
             )
 
     def solve(self) -> Solution:
         self.require_previous()
-        solution = optimise(self.market, self.optimiser, self.previous, self.seed)
+        solution = optimise_and_forecast(
+            self.market, self.optimiser, self.previous, self.seed, lazily=True
+        )
+        for remark in filter(None, (solution.correction, *solution.cautions)):
+            log.warning("Warning: %s", remark)
         figures = {**solution.figures, **self._portfolio_figures(solution), **self.context}
         return replace(solution, figures=figures)
 
@@ -58,7 +64,7 @@ class Case:
         if self.previous is not None:
             figures["turnover"] = float(weights.sub(self.previous, fill_value=0).abs().sum())
         if sectors := self.optimiser.constraints.sectors:
-            held = weights[weights > 0]
+            held = weights[weights != 0]
             labels = [sectors.get(symbol, "(none)") for symbol in held.index]
             figures["sector_weights"] = held.groupby(np.array(labels)).sum().to_dict()
         return figures
@@ -74,8 +80,8 @@ def checked_previous(previous: object) -> "pd.Series[float] | None":
         weights = pd.Series(previous, dtype=float).rename(index=str)
     except (TypeError, ValueError):
         raise InputError("Every previous weight must be a number.") from None
-    if not (np.isfinite(weights) & (weights >= 0)).all() or weights.index.has_duplicates:
-        raise InputError("The previous weights need each symbol once, with a weight of 0 or more.")
+    if not np.isfinite(weights).all() or weights.index.has_duplicates:
+        raise InputError("The previous weights need each symbol once, with a finite weight.")
     return weights
 
 

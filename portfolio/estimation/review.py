@@ -1,0 +1,104 @@
+"""What is wrong with a window, if anything: false prices, frozen ones, or unlike scales.
+
+The thresholds lie beyond anything in 33 years of 20 large stocks, whose windows are sound.
+"""
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+
+from portfolio.arrays import Floats, Integers, Mask
+from portfolio.estimation.false_returns import UNCHANGED, Cell, Repair, repair_returns
+from portfolio.estimation.robust import clipped_scores
+from portfolio.estimation.thin import Marked, mark_to_market
+
+# A crash that is less of the window's whole variance does not reach the other assets' estimates.
+_HARMFUL_SHARE = 0.1
+_MANY_THIN = 5
+_LONG_STILL = 20
+
+
+@dataclass(frozen=True, eq=False)
+class Review:
+    assets: Repair
+    benchmark: Repair | None
+    whole: "Review | None" = None
+    """Of the window that this is a part of. A part keeps the whole's verdicts."""
+    _quiet: dict[bool, Mask] = field(default_factory=dict, init=False, repr=False)
+
+    @classmethod
+    def of(cls, returns: Floats, benchmark: Floats | None) -> "Review":
+        index = None if benchmark is None else repair_returns(benchmark[:, None], peers=returns)
+        return cls(repair_returns(returns), index)
+
+    def during(self, rows: Integers) -> "Review":
+        crashes = tuple(
+            (int(position), column)
+            for row, column in self.harmful_crashes
+            for position in np.flatnonzero(rows == row)
+        )
+        index = self.benchmark and replace(self.benchmark, returns=self.benchmark.returns[rows])
+        return Review(Repair(self.assets.returns[rows], (), crashes), index, self.whole or self)
+
+    @property
+    def benchmark_returns(self) -> Floats | None:
+        return None if self.benchmark is None else self.benchmark.returns[:, 0]
+
+    @cached_property
+    def marked(self) -> Marked:
+        return mark_to_market(self.assets.returns)
+
+    @cached_property
+    def harmful_crashes(self) -> tuple[Cell, ...]:
+        returns, crashes = self.assets.returns, self.assets.crashes
+        if not crashes or self.whole:
+            return crashes
+        share = sum(returns[cell] ** 2 for cell in crashes) / np.square(returns).sum()
+        return crashes if share > _HARMFUL_SHARE else ()
+
+    @cached_property
+    def frozen(self) -> bool:
+        """Whether prices that stand still would pass for safe ones."""
+        if self.whole:
+            return self.whole.frozen
+        if not len(thin := self.marked.thin):
+            return False
+        returns = self.assets.returns
+        observations = len(returns)
+        still = np.count_nonzero(np.abs(returns[:, thin]) <= UNCHANGED, axis=0)
+        if np.count_nonzero(still >= _LONG_STILL) >= _MANY_THIN:
+            return True
+        if not self.marked.peer_variance:
+            return False
+        calm = returns[:, thin].var(axis=0) / self.marked.peer_variance
+        # A coarse tick also keeps a price still, but its rare large moves show the whole risk.
+        fine_tick = calm * observations < 3 * (observations - still)
+        mostly = still >= max(observations / 2, _LONG_STILL)
+        hidden = (calm < 1 / (3 + 300 / observations)) | (mostly & fine_tick & (calm < 2 / 3))
+        return bool(hidden.any())
+
+    def quiet(self, active: bool = False) -> Mask:
+        """The assets that vary far less than the rest: bills among stocks or, in returns less the
+        benchmark's, an index fund."""
+        if self.whole:
+            return self.whole.quiet(active)
+        if active not in self._quiet:
+            returns = self.assets.returns
+            index = self.benchmark if active else None
+            self._quiet[active] = far_quieter(returns if index is None else returns - index.returns)
+        return self._quiet[active]
+
+
+def far_quieter(returns: Floats) -> Mask:
+    observations = len(returns)
+    means = returns.sum(axis=0) / observations
+    variances = np.einsum("ti,ti->i", returns, returns) / observations - means * means
+    # Short windows differ more by chance.
+    scaled = variances * (4.5 + 100 / observations) ** 2
+    typical = variances.sum() / len(variances)
+    quiet: Mask = scaled < typical
+    # An average that is owed to one asset's wild day is not the rest being louder.
+    if quiet.any() and 2 * np.count_nonzero(variances > scaled[quiet].max()) < len(quiet) - 1:
+        quiet &= scaled < np.mean(clipped_scores(returns)[1] ** 2)
+    return quiet
