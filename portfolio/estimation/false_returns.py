@@ -11,8 +11,8 @@ import numpy as np
 
 from portfolio.arrays import Floats, Integers
 
-UNCHANGED = 1e-10
-"""A smaller return is a price that did not move."""
+UNCHANGED = 1e-6
+"""A smaller return is a price that did not move, but for a vendor's rounding."""
 
 # Sizes are of log returns. Deviations are the asset's own, robustly measured.
 _SPIKE, _SPIKE_DEVIATIONS = math.log(1.4), 6

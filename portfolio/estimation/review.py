@@ -25,6 +25,8 @@ class Review:
     benchmark: Repair | None
     whole: "Review | None" = None
     """Of the window that this is a part of. A part keeps the whole's verdicts."""
+    rows: Integers | None = None
+    """Of the whole, that this part has."""
     _quiet: dict[bool, Mask] = field(default_factory=dict, init=False, repr=False)
 
     @classmethod
@@ -39,7 +41,10 @@ class Review:
             for position in np.flatnonzero(rows == row)
         )
         index = self.benchmark and replace(self.benchmark, returns=self.benchmark.returns[rows])
-        return Review(Repair(self.assets.returns[rows], (), crashes), index, self.whole or self)
+        part = Repair(self.assets.returns[rows], (), crashes)
+        return Review(
+            part, index, self.whole or self, rows if self.rows is None else self.rows[rows]
+        )
 
     @property
     def benchmark_returns(self) -> Floats | None:
@@ -47,6 +52,8 @@ class Review:
 
     @cached_property
     def marked(self) -> Marked:
+        if self.whole:  # in a part, a frozen price may never move, and pass for cash
+            return replace(self.whole.marked, returns=self.whole.marked.returns[self.rows])
         return mark_to_market(self.assets.returns)
 
     @cached_property

@@ -7,12 +7,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from portfolio.arrays import Floats, Integers
+from portfolio.arrays import Floats, Integers, Mask
 from portfolio.estimation.false_returns import UNCHANGED
 
 THIN_SHARE = 0.25
 """Of the days on which most other prices moved."""
 _BILL_MOVE = 0.002
+_INTEREST_PAYMENT, _FEWEST_PAYMENTS = 0.01, 3
+# Even at a rate of zero, a bill fund moves more often than this.
+_FROZEN_SHARE, _FROZEN_DAYS = 0.9, 50
 # A price that has hardly moved is taken to be as risky as its peers, with this many moves' weight.
 _PEER_MOVES = 10
 _CORRELATION_WITH_MARKET = 0.7
@@ -38,7 +41,7 @@ def mark_to_market(returns: Floats) -> Marked:
         return Marked(returns, np.empty(0, np.intp), np.empty(0))
     moves = observations - still.sum(axis=0)
     squares = np.einsum("ti,ti->i", returns, returns)
-    risky = squares > _BILL_MOVE**2 * moves
+    risky = _risky(returns, moves, squares)
     if (count := np.count_nonzero(risky)) > 2:
         still[2 * np.count_nonzero(still & risky, axis=1) > count] = False  # a holiday
     is_thin = risky & (still.sum(axis=0) > THIN_SHARE * observations)
@@ -58,3 +61,13 @@ def mark_to_market(returns: Floats) -> Marked:
     marked[:, thin] += followed - followed.mean(axis=0)
     explained = _CORRELATION_WITH_MARKET**2 if traded.any() else 0
     return Marked(marked, thin, gaps.mean(axis=0) * per_move * (1 - explained), peer)
+
+
+def _risky(returns: Floats, moves: Integers, squares: Floats) -> Mask:
+    """All but cash and bills."""
+    still = len(returns) - moves
+    frozen = (moves > 0) & (still > max(_FROZEN_SHARE * len(returns), _FROZEN_DAYS))
+    paid = (moves >= _FEWEST_PAYMENTS) & (squares < _INTEREST_PAYMENT**2 * moves)
+    paid[paid] = returns[:, paid].min(axis=0) >= -UNCHANGED
+    risky: Mask = (moves > 0) & ((squares > _BILL_MOVE**2 * moves) | frozen) & ~paid
+    return risky

@@ -22,10 +22,11 @@ from portfolio.models.base import Model
 from portfolio.models.min_shortfall import MinShortfall
 from portfolio.optimisation.optimise import optimise
 from portfolio.optimisation.optimiser import Optimiser
-from portfolio.optimisation.outcomes import BLOCKS, held_out_returns, optimism
+from portfolio.optimisation.outcomes import BLOCKS, held_out_returns, held_out_variance, optimism
 from portfolio.optimisation.outlook import with_outlook
 from portfolio.optimisation.promise import (
     predicted_return,
+    usual_mean,
     with_honest_probability,
     with_honest_target,
 )
@@ -169,7 +170,8 @@ class _Holdings:
         return Forecast(volatility, self._deviation(self.benchmark, held_out, by_formula))
 
     def _deviation(self, less: Floats | None, held_out: Floats | None, by_formula: bool) -> float:
-        variance = _variance(self.in_sample if less is None else self.in_sample - less)
+        in_sample = self.in_sample if less is None else self.in_sample - less
+        variance = _variance(in_sample)
         if by_formula:
             returns = self.returns.take(self.held, axis=1)
             returns = returns if less is None else returns - less[:, None]
@@ -177,7 +179,7 @@ class _Holdings:
         if held_out is not None:
             # The blocks' portfolios may happen to be safer than the one that is held.
             outcomes = held_out if less is None else held_out - less
-            variance = max(variance, _variance(outcomes[~np.isnan(outcomes)]))
+            variance = max(variance, held_out_variance(outcomes, in_sample))
         return math.sqrt(variance * self.market.clock.periods_per_year)
 
 
@@ -246,8 +248,10 @@ def _honest(
 ) -> Promise:
     deviation = volatility / math.sqrt(holdings.market.clock.periods_per_year)
     outcomes = holdings.in_sample if held_out is None else held_out[~np.isnan(held_out)]
+    net = float(holdings.weights.sum() / (np.abs(holdings.weights).sum() or 1))
+    usual = net * usual_mean(deviation, holdings.market.clock)
     mean, spread = predicted_return(
-        float(outcomes.mean()), deviation, len(outcomes), promise.horizon
+        float(outcomes.mean()), usual, deviation, len(outcomes), promise.horizon
     )
     bank = 1 - float(holdings.weights.sum())
     mean += bank * model.bank_rates()[bank < 0]

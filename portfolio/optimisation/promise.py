@@ -7,20 +7,31 @@ returns' are once their volatility is only an estimate.
 import math
 
 from portfolio.models.answer import Promise
+from portfolio.units import Clock
 
 _SCALE = math.sqrt(3) / math.pi
-# A mean counts only as far as it stands out from its own noise: a bill's does, a stock's seldom.
-_DOUBT = 4.0
+# A window's mean counts half at this many standard errors, which luck and selection do not reach
+# and a bill's interest far exceeds.
+_CONVINCING = 6.0
+_USUAL_SHARPE_RATIO = 0.3
 _RISKLESS = 1e-12
 
 
+def usual_mean(deviation: float, clock: Clock) -> float:
+    """What a long position with this risk has earned over decades. 0 where the year is unknown."""
+    if clock == Clock():
+        return 0.0
+    return _USUAL_SHARPE_RATIO * deviation / math.sqrt(clock.periods_per_year)
+
+
 def predicted_return(
-    mean: float, deviation: float, observations: int, horizon: int
+    mean: float, usual: float, deviation: float, observations: int, horizon: int
 ) -> tuple[float, float]:
     """The mean and deviation over the horizon, from those of one observation in the window."""
     noise = deviation**2 / observations
-    trust = mean**2 / (mean**2 + _DOUBT * noise) if mean else 0.0
-    return horizon * trust * mean, math.sqrt(horizon * deviation**2 + trust * horizon**2 * noise)
+    trust = mean**4 / (mean**4 + _CONVINCING**4 * noise**2) if abs(mean) > _RISKLESS else 0.0
+    centre = usual + trust * (mean - usual)
+    return horizon * centre, math.sqrt(horizon * deviation**2 + trust * horizon**2 * noise)
 
 
 def with_honest_target(promise: Promise, mean: float, deviation: float) -> Promise:
