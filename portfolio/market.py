@@ -141,6 +141,8 @@ class Market:
             self.as_of,
             self.clock,
             lambda: self.covariance,
+            benchmark_name=self.benchmark_name,
+            dates=self.dates,
         )
 
     @cached_property

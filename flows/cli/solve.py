@@ -16,7 +16,13 @@ if TYPE_CHECKING:
 
 commands = typer.Typer()
 
-_SHOWN_APART = ("reason", "note")
+_TAIL = 0.25
+_NOTES = ("reason", "note")
+_SHOWN_APART = (*_NOTES, "forecast_note", "correction")
+_IN_SAMPLE = frozenset(
+    {"objective", "expected_return", "volatility", "annual_return", "annual_volatility"}
+    | {"excess_return", "tracking_error", "value_at_risk", "shortfall_probability", "sharpe_ratio"}
+)
 
 
 @commands.command()
@@ -57,16 +63,18 @@ def solve(
     case = load_case(inputs, settings)
     with threadpool_limits(1):  # as in a backtest, so that the rounding is the same
         solution = case.solve()
-    result = _result(case, solution)
+        result = _result(case, solution)
     if as_json:
         print_json(result)
     else:
-        _print_result(result)
+        _print_result(result, in_sample=case.market.returns is not None)
     if solution.status == "failed":
         raise PortfolioError(solution.reason)
-    for key in _SHOWN_APART:
+    for key in _NOTES:
         if result.get(key):
             note(result[key])
+    if solution.forecast_note and case.market.returns is not None:
+        note(solution.forecast_note)
 
 
 def _result(case: "Case", solution: "Solution") -> dict[str, Any]:
@@ -74,6 +82,10 @@ def _result(case: "Case", solution: "Solution") -> dict[str, Any]:
         "model": case.optimiser.model.name,
         "solver": case.optimiser.solver.name,
         "status": solution.status,
+        "forecast_volatility": solution.forecast_volatility,
+        "forecast_tracking_error": solution.forecast_tracking_error,
+        "forecast_promise": solution.forecast_promise and asdict(solution.forecast_promise),
+        "forecast_note": solution.forecast_note,
         "objective": solution.objective,
         "expected_return": solution.expected_return,
         "volatility": solution.volatility,
@@ -81,25 +93,46 @@ def _result(case: "Case", solution: "Solution") -> dict[str, Any]:
         "gap": solution.gap,
         "reason": solution.reason,
         "weights": solution.weights.to_dict(),
+        "risk_shares": solution.risk_shares.to_dict(),
+        "correction": solution.correction,
+        "cautions": list(solution.cautions),
         "promise": solution.promise and asdict(solution.promise),
         **solution.figures,
     }
 
 
-def _print_result(result: dict[str, Any]) -> None:
-    figures = {
-        key: value
-        for key, value in result.items()
-        if isinstance(value, str | int | float) and key not in _SHOWN_APART
-    }
-    print_table(("figure", "value"), figures.items())
-    for heading, key in (("symbol", "weights"), ("sector", "sector_weights")):
-        if held := [(name, share) for name, share in result.get(key, {}).items() if share > 0]:
-            say("")
-            print_table((heading, "weight"), sorted(held, key=lambda row: -row[1]))
+def _print_result(result: dict[str, Any], in_sample: bool) -> None:
+    rows = []
+    for key, value in result.items():
+        if key == "forecast_promise" and value:
+            rows += _promise_rows(**value)
+        elif isinstance(value, str | int | float) and key not in _SHOWN_APART:
+            rows.append((f"{key} (in sample)" if in_sample and key in _IN_SAMPLE else key, value))
+    print_table(("figure", "value"), rows)
+    if held := _largest_first(result["weights"]):
+        say("")
+        shares = result["risk_shares"]
+        holdings = [(name, weight, shares.get(name)) for name, weight in held]
+        print_table(("symbol", "weight", "risk_share"), holdings)
+    if held := _largest_first(result.get("sector_weights", {})):
+        say("")
+        print_table(("sector", "weight"), held)
     if scenarios := result.get("scenarios"):
         say("")
         print_table(list(scenarios[0]), [list(row.values()) for row in scenarios])
+
+
+def _promise_rows(
+    target: float, probability: float, horizon: int, tail_loss: float | None
+) -> list[tuple[str, Any]]:
+    if horizon > 1 or probability >= _TAIL:
+        return [("forecast_target", target), ("forecast_shortfall_probability", probability)]
+    rows = [("forecast_value_at_risk", -target), ("forecast_breach_probability", probability)]
+    return rows if tail_loss is None else [*rows, ("forecast_tail_loss", tail_loss)]
+
+
+def _largest_first(weights: dict[str, float]) -> list[tuple[str, float]]:
+    return sorted((row for row in weights.items() if row[1] != 0), key=lambda row: -row[1])
 
 
 @commands.command()

@@ -4,6 +4,7 @@ Each gives V = diag(d) + F'F, where F has no more rows than there are observatio
 assets the n x n matrix is never formed, and products with V cost O(nT).
 """
 
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -13,6 +14,7 @@ from portfolio.arrays import Floats, Integers, Mask
 from portfolio.errors import InputError
 
 _MATRIX_TOLERANCE = 1e-10
+_WELL_CONDITIONED = 1e-6
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,7 +73,15 @@ class Covariance:
 
 def low_rank(rows: Floats) -> Floats:
     """F with F'F = rows'rows, and no more rows than columns."""
-    return np.asarray(np.linalg.qr(rows, mode="r")) if len(rows) > rows.shape[1] else rows
+    if len(rows) <= rows.shape[1]:
+        return rows
+    gram = rows.T @ rows
+    with suppress(np.linalg.LinAlgError):
+        factors = np.linalg.cholesky(gram).T
+        # Cholesky is several times as quick, but loses half the digits of a nearly riskless mix.
+        if (factors.diagonal() ** 2 > _WELL_CONDITIONED * gram.diagonal()).all():
+            return np.asarray(factors, dtype=np.float64, order="C")
+    return np.asarray(np.linalg.qr(rows, mode="r"))
 
 
 def _from_rows(rows: Floats, diagonal: float = 0.0) -> Covariance:

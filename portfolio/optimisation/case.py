@@ -34,8 +34,9 @@ class Case:
     def require_previous(self) -> None:
         """Only a strategy's first period may start from nothing."""
         if self.optimiser.chained and self.previous is None:
-            limited = self.optimiser.constraints.max_turnover is not None
-            needs = "max_turnover" if limited else "This strategy"
+            keys = ("max_turnover", "turnover_penalty")
+            given = (key for key in keys if key in self.optimiser.constraints.given)
+            needs = next(given, "This model")
             raise InputError(
                 f"{needs} needs the weights to start from. Give them with --previous "
                 "(previous= in Python)."

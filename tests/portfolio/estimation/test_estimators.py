@@ -76,7 +76,7 @@ def test_shapiro_wilk_equals_scipy(days):
 )
 def test_screen(normality, reasons, tested):
     normal = np.random.default_rng(1).normal(size=100)
-    sample = np.column_stack([normal, np.exp(2 * normal), np.full(100, 0.001)])
+    sample = np.column_stack([normal, np.exp(2 * normal), np.zeros(100)])
     p_values, excluded = Screen(normality=normality).apply(sample)
     assert excluded.tolist() == reasons
     assert np.isfinite(p_values).tolist() == tested
