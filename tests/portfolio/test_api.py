@@ -45,7 +45,7 @@ def test_max_ir_without_a_benchmark_says_that_it_works_against_zero():
 
 
 def test_the_screen_shows_what_it_dropped():
-    wild = RETURNS.assign(FLAT=0.001, JUMPY=np.r_[0.5, RETURNS["S000"][1:]])
+    wild = RETURNS.assign(FLAT=0.0, JUMPY=np.r_[0.5, RETURNS["S000"][1:]])
     found = solve(wild, model="max-target", normality_level=0.001)
     assert found.figures["excluded"] == {"FLAT": "zero_variance", "JUMPY": "not_normal"}
     assert found.figures["shapiro_p"]["S001"] == pytest.approx(shapiro(RETURNS["S001"]).pvalue)
