@@ -8,8 +8,9 @@ import pandas as pd
 from duckdb import DuckDBPyConnection
 
 from portfolio.arrays import Days, Floats
-from portfolio.errors import unknown_name
+from portfolio.errors import InputError, unknown_name
 from storage.prices.history import DAY, WANTED
+from storage.prices.rates import stored_rates
 
 _SYMBOLS_AT_ONCE = 1000  # bounds the memory of the rows on their way into the matrix
 
@@ -107,6 +108,8 @@ def _load_block(
 def _require_stored(con: DuckDBPyConnection, symbols: list[str]) -> None:
     if not symbols:
         return
+    for name in set(stored_rates(con)).intersection(symbols):
+        raise InputError(f"{name!r} is a series of interest rates, and cannot serve as prices.")
     # A symbol whose every price was set aside is known, and simply has no prices.
     aside = con.execute("SELECT DISTINCT symbol FROM set_aside_prices").fetchall()
     stored = dict.fromkeys([*stored_symbols(con), *(symbol for (symbol,) in aside)])

@@ -3,7 +3,7 @@ import pytest
 
 from portfolio.errors import InputError
 from storage.prices.ingestion import store_batches
-from storage.prices.loading import stored_symbols
+from storage.prices.loading import load_prices, stored_symbols
 from storage.prices.rates import load_rates, stored_rates
 from tests.storage.helpers import batch, contents, scratch_store, series, store_batch
 
@@ -28,6 +28,8 @@ def test_rates_are_no_prices_and_may_be_zero_or_negative(con):
     assert store_batch(con, rates(RATES)).rates.added == 6
     assert load_rates(con, "A").to_dict() == RATES.to_dict()
     assert (stored_symbols(con), stored_rates(con)) == ([], ["A"])
+    with pytest.raises(InputError, match="interest rates"):
+        load_prices(con, ["A"])
 
 
 @pytest.mark.parametrize("together", [True, False])
