@@ -71,7 +71,7 @@ def not_a_covariance():
         ({"returns": RETURNS, "benchmark": BENCHMARK[1:]}, "no return for the benchmark at 0"),
         ({"returns": RETURNS, "benchmark": "S0001"}, "Unknown benchmark"),
         ({"returns": RETURNS, "model": "min-tracking-error"}, "needs a benchmark"),
-        ({"returns": RETURNS, "previous": {"S000": -1}}, "0 or more"),
+        ({"returns": RETURNS, "previous": {"S000": np.nan}}, "finite"),
         ({"returns": RETURNS, **four_asset_moments()}, "not both"),
         ({"model": "cvar", **four_asset_moments()}, "needs a history"),
         ({"normality": "off", **four_asset_moments()}, "no effect on moments"),
