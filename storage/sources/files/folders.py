@@ -9,7 +9,7 @@ from portfolio.errors import InputError
 PACKED_SUFFIXES = {".gz", ".bz2", ".xz", ".zip"}
 TABLE_SUFFIXES = {
     *(".csv", ".tsv", ".tab", ".txt", ".prn", ".dat"),
-    *(".parquet", ".pq"),
+    *(".parquet", ".pq", ".json", ".jsonl", ".ndjson"),
     *(".xlsx", ".xlsm", ".xlsb", ".xls", ".ods"),
 }
 
@@ -26,7 +26,9 @@ def find_price_files(paths: Sequence[Path]) -> tuple[list[Path], list[str]]:
             raise InputError(f"{path}: no such file or folder.")
         files = list(_files_in(path, skipped)) if path.is_dir() else [path]
         if not files:
-            raise InputError(f"{path}: this folder holds no CSV, text, Parquet or workbook files.")
+            raise InputError(
+                f"{path}: this folder holds no CSV, text, JSON, Parquet or workbook files."
+            )
         for file in files:
             found.setdefault(file.resolve(), file)
     return list(found.values()), skipped

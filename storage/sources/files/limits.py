@@ -10,6 +10,8 @@ MAX_TEXT_BYTES = 16 * MIB
 MAX_PACKING_RATIO = 200
 """Prices pack about 5 to 1. This applies only past `ANY_RATIO_BYTES` unpacked."""
 ANY_RATIO_BYTES = 128 * MIB
+MAX_ROWS_ABOVE = 99
+"""Titles and headings, above the first row of data."""
 MAX_COLUMNS = 100_000
 MAX_PARQUET_CELLS = 500_000_000
 MAX_SHEET_CELLS = 50_000_000

@@ -18,7 +18,16 @@ import pyarrow.csv as arrow_csv
 
 from portfolio.errors import InputError
 from storage.sources.files import limits
-from storage.sources.files.cells.grid import HEAD_ROWS, TEXT, Columns, Grid, Row, extent, pick
+from storage.sources.files.cells.grid import (
+    HEAD_ROWS,
+    TEXT,
+    Columns,
+    Grid,
+    Row,
+    extent,
+    lengths,
+    pick,
+)
 from storage.sources.files.refusals import NoTableError
 from storage.sources.files.spellings.dates import looks_like_date
 from storage.sources.files.spellings.headings import heading
@@ -27,6 +36,7 @@ from storage.sources.files.spellings.numbers import Ints, is_number
 SEPARATORS = {"\t": "tab", ";": "semicolon", ",": "comma", "|": "bar", " ": "space"}
 BLOCK_BYTES = 8 * limits.MIB
 _TAIL_LINES = 15
+_TABULAR = re.compile(r"\W*\d[\d./-]{5,}")
 _PROSE = re.compile(r"^\s*$|([^\W\d]+[,.]? ){4}|[。、]")
 
 _Block = tuple[dict[int, pa.Array], Ints, Ints]
@@ -35,8 +45,6 @@ _Block = tuple[dict[int, pa.Array], Ints, Ints]
 def delimited_grid(text: bytes, notes: list[str], *, unwrap: bool = True) -> Grid:
     if not re.search(rb"\S", text):
         raise NoTableError("it is empty.")
-    if re.match(rb"\s*(<(!doctype|html|\?xml|table|head)|\[?\s*\{)", text[:200], re.IGNORECASE):
-        raise NoTableError("it is a web page, XML or JSON, not a table. Download it again as CSV.")
     head_end = _record_end(text, 0, _after_lines(text, HEAD_ROWS))
     first_lines = text[:head_end].decode()
     separator = _choose_separator(first_lines)
@@ -69,6 +77,10 @@ def _choose_separator(first_lines: str) -> str:
     if declared := re.match(r'"?sep=([^"\w\n])', first_lines, re.IGNORECASE | re.ASCII):
         return declared[1] if declared[1].isascii() else ","
     lines = [line[:300] for line in first_lines.split("\n") if line.strip()]
+    if len(lines) > 16:
+        # Under a long preamble, the table may be only the last few lines.
+        first = next((at for at, line in enumerate(lines) if _TABULAR.match(line)), 0)
+        lines = lines[max(0, first - 2) :] if first > 8 else lines
     lines = lines if len(lines) <= 16 else lines[:4] + lines[len(lines) // 2 :][:6] + lines[-6:]
     shares = {mark: sum(mark in line for line in lines) for mark in SEPARATORS}
     present = [mark for mark, share in shares.items() if share > max(shares.values()) / 4]
@@ -218,5 +230,4 @@ class _Reader:
 
 
 def _from_rows(rows: list[Row], positions: Sequence[int]) -> _Block:
-    widths = np.array([len(row) for row in rows], np.int32)
-    return pick(rows, positions), widths, np.array([extent(row) for row in rows], np.int32)
+    return pick(rows, positions), *lengths(rows)

@@ -1,14 +1,16 @@
 """Cells in rows and columns, before anything is known about what they mean."""
 
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import repeat
 
+import numpy as np
 import pyarrow as pa
 
+from storage.sources.files.limits import MAX_ROWS_ABOVE
 from storage.sources.files.spellings.numbers import Ints
 
-HEAD_ROWS = 100
+HEAD_ROWS = MAX_ROWS_ABOVE + 21
 TEXT = pa.large_string()
 
 Row = list[str]
@@ -40,15 +42,29 @@ class Grid:
     sheet: str = ""
     typed: bool = False
     """Its numbers were numbers in the file, so none has a thousands mark."""
+    rows_above: int | None = None
+    """Where it starts in the file, if it was cut out as one table."""
 
 
-def grid_of(rows: list[Row], sheet: str = "") -> Grid:
+def grid_of(rows: list[Row], sheet: str = "", *, ragged: bool = False) -> Grid:
+    """The rows are `ragged` if they come from text, where a row's length says something."""
+
     def read(positions: Sequence[int], start: int) -> Columns:
-        return Columns(
-            {at: pa.chunked_array([c]) for at, c in pick(rows[start:], positions).items()}
-        )
+        below = rows[start:]
+        cells = {at: pa.chunked_array([c]) for at, c in pick(below, positions).items()}
+        return Columns(cells, *lengths(below)) if ragged else Columns(cells)
 
     return Grid(rows[:HEAD_ROWS], read, [f"sheet {sheet!r}"] if sheet else [], sheet=sheet)
+
+
+def typed_cell(cell: object) -> str:
+    if not isinstance(cell, float):
+        return str(cell)
+    if cell.is_integer():
+        return str(int(cell))
+    # An exponent tells the number reader that 141.264 here has no thousands mark.
+    text = repr(cell)
+    return text if "e" in text or "n" in text else f"{text}e0"
 
 
 def all_rows(grid: Grid) -> list[Row]:
@@ -62,6 +78,11 @@ def all_rows(grid: Grid) -> list[Row]:
     return grid.head + [list(row[:length]) for row, length in zip(rows, widths, strict=False)]
 
 
+def lengths(rows: list[Row]) -> tuple[Ints, Ints]:
+    """The rows' widths and their extents."""
+    return np.array(list(map(len, rows)), np.int32), np.array(list(map(extent, rows)), np.int32)
+
+
 def pick(rows: list[Row], positions: Sequence[int]) -> dict[int, pa.Array]:
     return {
         at: pa.array([row[at] if at < len(row) else "" for row in rows], TEXT) for at in positions
@@ -72,7 +93,7 @@ def transposed(grid: Grid, start: int) -> Grid:
     columns = grid.read(range(max(map(len, grid.head[start:]))), start)
     turned = grid_of([columns.text(position).to_pylist() for position in columns.cells])
     notes = [*grid.notes, "dates across the top"]
-    return Grid(turned.head, turned.read, notes, grid.separator, grid.quoted, grid.sheet)
+    return replace(grid, head=turned.head, read=turned.read, notes=notes, rows_above=0)
 
 
 def end_to_end(columns: Iterable[pa.ChunkedArray]) -> pa.ChunkedArray:

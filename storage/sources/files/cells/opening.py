@@ -1,4 +1,4 @@
-"""From a path to grids: one for a text or Parquet file, and one a sheet for a workbook."""
+"""From a path to grids: one for a text, JSON or Parquet file, and one a sheet for a workbook."""
 
 import logging
 from collections.abc import Callable, Iterator
@@ -6,11 +6,13 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Generic, TypeVar
 
-from portfolio.errors import InputError
 from storage.sources.files.cells.content import OLD_WORKBOOK, PARQUET, ZIP, read_content
 from storage.sources.files.cells.delimited import delimited_grid
 from storage.sources.files.cells.encodings import decode
 from storage.sources.files.cells.grid import Grid
+from storage.sources.files.cells.json_records import is_json, json_grid
+from storage.sources.files.cells.markup import is_markup, markup_workbook
+from storage.sources.files.cells.workbook import Workbook
 from storage.sources.files.options import ReadOptions
 from storage.sources.files.refusals import NoTableError
 
@@ -47,17 +49,22 @@ def warn_of(path: Path, notes: list[str]) -> None:
 
 def _grids(content: bytes, options: ReadOptions) -> tuple[Iterator[Grid], list[str]]:
     if content.startswith((ZIP, OLD_WORKBOOK)):
-        from storage.sources.files.cells.workbook import Workbook
+        from storage.sources.files.cells.excel import excel_workbook
 
-        book = Workbook(content)
-        names = book.sheet_names(options.sheet)
-        return map(book.grid, names), names
-    if options.sheet is not None:
-        raise InputError("it is not a workbook, so it has no sheets. Leave out --sheet.")
+        return _sheets(excel_workbook(content), options)
     if content.startswith(PARQUET):
         from storage.sources.files.cells.parquet import parquet_grid
 
         return iter([parquet_grid(content)]), []
     decoded = decode(content, options.encoding)
+    if is_markup(decoded.utf8):
+        return _sheets(markup_workbook(decoded.utf8), options)
+    if is_json(decoded.utf8):
+        return iter([json_grid(decoded.utf8)]), []
     note = f"took the encoding to be {decoded.encoding}" if decoded.guessed else decoded.encoding
     return iter([delimited_grid(decoded.utf8, [note])]), []
+
+
+def _sheets(book: Workbook, options: ReadOptions) -> tuple[Iterator[Grid], list[str]]:
+    names = book.sheet_names(options.sheet)
+    return map(book.grid, names), names

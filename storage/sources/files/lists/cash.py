@@ -84,8 +84,13 @@ def money_outside(rows: list[Row]) -> list[Money]:
     found = []
     for row in rows:
         labels = [cell for cell in row if _says_cash(cell)]
-        if labels:
+        sums = [cell for cell in row if is_number(cell) and shape_of(cell).unit != "%"]
+        if labels and sums:
             code = _currency_named(labels[0]) or next((c for c in row if c in _CODES), "")
-            sums = [cell for cell in row if is_number(cell) and shape_of(cell).unit != "%"]
-            found += [Money(labels[0], c, _currency_of(c) or code or None) for c in sums]
-    return found
+            # A closing balance leads its row, and its parts follow.
+            closing = is_among(labels[0], list_words.CLOSING_CASH)
+            sums = sums[:1] if closing else sums
+            found += [Money(labels[0], cell, _currency_of(cell) or code or None) for cell in sums]
+    balances = [money for money in found if is_among(money.label, list_words.CLOSING_CASH)]
+    # Beside each currency's balance, one with no currency is their total.
+    return [money for money in balances if money.currency] or balances or found

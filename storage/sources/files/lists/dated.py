@@ -1,23 +1,28 @@
 """Plain numbers by date and symbol, or by symbol alone: weights and expected returns."""
 
+import re
 from collections import Counter
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from portfolio.errors import InputError
-from storage.sources.files.cells.grid import Grid, Row, cell_at
+from storage.sources.files.cells.grid import Grid, Row, cell_at, extent, grid_of
 from storage.sources.files.cells.opening import open_table, warn_of
 from storage.sources.files.lists.columns import candidates
 from storage.sources.files.lists.records import symbol_in
 from storage.sources.files.options import NO_OPTIONS
 from storage.sources.files.refusals import NoTableError, listed, naming, shown
 from storage.sources.files.spellings.headings import heading, tidy
+from storage.sources.files.spellings.numbers import is_number
 from storage.sources.files.tables.body import Body
 from storage.sources.files.tables.dates import as_datetimes
 from storage.sources.files.tables.header import name_row
 from storage.sources.files.tables.layout import Layout, is_filler, wide_series
+from storage.sources.files.tables.sections import read_first_table
 from storage.sources.files.tables.table import Table, dated_table, labelled_table
 
 
@@ -27,7 +32,11 @@ def read_dated_table(path: Path) -> "pd.DataFrame | pd.Series[float]":
     A blank is NaN. A percent sign, in a cell or in its heading, makes a fraction of it.
     """
     with naming(path, takes_options=False):
-        numbers, notes = open_table(Path(path), NO_OPTIONS, _read).found
+        read = partial(read_first_table, options=NO_OPTIONS, read=_read)
+        first = open_table(Path(path), NO_OPTIONS, read).found
+        if first.others:
+            raise InputError("it holds several tables. Keep one.")
+    numbers, notes = first.found
     warn_of(path, notes)
     return numbers
 
@@ -36,7 +45,7 @@ def _read(grid: Grid) -> tuple["pd.DataFrame | pd.Series[float]", list[str]]:
     try:
         table = dated_table(grid)
     except NoTableError:
-        table = labelled_table(grid)
+        table = labelled_table(_down_the_page(grid))
     row = name_row(table) or []
     columns = [
         at
@@ -75,6 +84,17 @@ def _read(grid: Grid) -> tuple["pd.DataFrame | pd.Series[float]", list[str]]:
     for day, name in long.index[long.index.duplicated()]:
         raise InputError(f"{shown(name)} appears twice on {day:%Y-%m-%d}. Keep one.")
     return long.unstack()[list(dict.fromkeys(symbols.tolist()))].sort_index(), notes
+
+
+def _down_the_page(grid: Grid) -> Grid:
+    """One row of symbols over one row of numbers is turned on its side."""
+    filled = [row for row in grid.head if extent(row)]
+    if len(filled) != 2 or len(filled[0]) != len(filled[1]) or candidates(filled[0], "symbol"):
+        return grid
+    if not all(map(is_number, filled[1])) or not re.search("[.,%]", filled[1][0]):
+        return grid
+    turned = grid_of([["symbol", "value"], *map(list, zip(*filled, strict=True))])
+    return replace(grid, head=turned.head, read=turned.read)
 
 
 def _symbol_column(table: Table, row: Row, columns: list[int]) -> int | None:

@@ -179,9 +179,12 @@ def _cash(
 ) -> dict[str | None, Decimal]:
     if len(rows) > 1 and any(mentions_total(row.label) for row in rows):
         rows = [row for row in rows if not mentions_total(row.label)] or rows
-    if not rows and len(rows := money_outside(records.outside)) > 1:
-        notes.append(f"skipped {len(rows)} sums of cash outside the table, which may overlap")
-        rows = []
+    if not rows:
+        rows = money_outside(records.outside)
+        currencies = {row.currency for row in rows} - {None}
+        if len(rows) > max(1, len(currencies)):
+            notes.append(f"skipped {len(rows)} sums of cash outside the table, which may overlap")
+            rows = []
     if empty := [row.label for row in rows if not is_number(row.cell)]:
         notes.append(f"skipped cash with no sum: {listed(empty)}")
     rows, pending = ([row for row in some if is_number(row.cell)] for some in (rows, pending))

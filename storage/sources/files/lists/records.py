@@ -110,7 +110,7 @@ def _records(grid: Grid, wanted: Sequence[str]) -> Records:
         if new := _header(row, wanted, inside=header is not None):
             header, other_width = new, 0
         elif header and _heads_another_table(row, header):
-            other_width = extent(row)
+            other_width = extent(header.cells) if row[1] == "Header" else extent(row)
             other_tables.append(number)
         elif header and (not other_width or other_width < extent(row) <= extent(header.cells)):
             other_width = 0
@@ -162,6 +162,8 @@ def _header(row: Row, wanted: Sequence[str], *, inside: bool) -> Header | None:
 
 
 def _heads_another_table(row: Row, header: Header) -> bool:
+    if cell_at(row, 1) == cell_at(header.cells, 1) == "Header":  # Interactive Brokers' mark.
+        return True
     if any(map(is_number, row)) or sum(not is_blank(cell) for cell in row) < 2:
         return False
     if re.fullmatch(r"[A-Z0-9.^=-]+", cell_at(row, header.columns["symbol"])):

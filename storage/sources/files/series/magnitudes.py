@@ -24,7 +24,7 @@ def _known(values: Floats) -> Floats:
     return values[~np.isnan(values)][:_ENOUGH]
 
 
-def _typical_step(values: Floats) -> float:
+def typical_step(values: Floats) -> float:
     """The median change in log size from one value to the next."""
     sizes = np.abs(values[values != 0])
     return float(np.median(np.abs(np.diff(np.log(sizes))))) if len(sizes) > 1 else 0.0
@@ -43,8 +43,8 @@ def look_like_returns(values: Floats, *, called_prices: bool) -> bool:
         return bool(len(values)) and -1 < values[0] < 0
     negative, size = np.mean(values < 0), np.median(np.abs(values))
     if negative >= 0.1:
-        return bool(size < 0.2 and len(values) < 10) or (size < 30 and _typical_step(values) > 0.25)
-    gains = size < 0.2 and len(values) >= 4 and _typical_step(values) > 0.4
+        return bool(size < 0.2 and len(values) < 10) or (size < 30 and typical_step(values) > 0.25)
+    gains = size < 0.2 and len(values) >= 4 and typical_step(values) > 0.4
     return not called_prices and bool(gains or _are_ratios(values))
 
 
@@ -69,7 +69,7 @@ def _look_like_prices(values: Floats, options: ReadOptions) -> bool:
         return False
     if np.median(values) > 50:
         return True
-    steady = len(values) > 1 and _typical_step(values) < 0.15
+    steady = len(values) > 1 and typical_step(values) < 0.15
     if options.percent:
         return steady and bool(np.median(values) > 20)
     wanders = len(values) >= 20 and np.mean(np.diff(values) != 0) > 0.5 and not options.fractions

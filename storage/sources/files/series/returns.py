@@ -15,12 +15,14 @@ from storage.sources.files.cells.opening import open_table, warn_of
 from storage.sources.files.options import NO_OPTIONS, ReadOptions
 from storage.sources.files.refusals import NoTableError, listed, naming, shown
 from storage.sources.files.series.magnitudes import MISSING_RETURNS, as_fractions, price_like
+from storage.sources.files.series.rates import why_no_returns
 from storage.sources.files.spellings.headings import heading, tidy
 from storage.sources.files.spellings.numbers import Flags
 from storage.sources.files.tables.body import Body
 from storage.sources.files.tables.dates import as_datetimes
 from storage.sources.files.tables.header import name_row
 from storage.sources.files.tables.layout import Layout, is_filler, wide_series
+from storage.sources.files.tables.sections import note_skipped, read_first_table
 from storage.sources.files.tables.table import Table, dated_table, labelled_table
 
 
@@ -28,9 +30,10 @@ def read_returns(path: Path, options: ReadOptions = NO_OPTIONS) -> pd.DataFrame:
     """Fractions, one column an asset. The index is dates, oldest first, or the file's labels."""
     path = Path(path)
     with naming(path):
-        opened = open_table(path, options, partial(_read, options=options))
-    returns, notes = opened.found
-    warn_of(path, notes)
+        read = partial(read_first_table, options=options, read=partial(_read, options=options))
+        first = open_table(path, options, read).found
+    returns, notes = first.found
+    warn_of(path, notes + note_skipped(first.others))
     return returns
 
 
@@ -39,7 +42,7 @@ def _read(grid: Grid, options: ReadOptions) -> tuple[pd.DataFrame, list[str]]:
         table = dated_table(grid)
     except NoTableError:
         table = labelled_table(grid)
-    body = Body(table, _layout(table), options)
+    body = Body(table, _layout(table), options, skips_strays=True)
     index = _index(body)
     values, signed, names = _complete_columns(body, index)
     _refuse_prices(values, names, options)
@@ -48,6 +51,9 @@ def _read(grid: Grid, options: ReadOptions) -> tuple[pd.DataFrame, list[str]]:
     guess = 365 if len(index) <= 40 else 30
     days_apart = float(np.median(np.diff(days))) if len(days) > 1 else guess
     values, unit = as_fractions(values, signed, days_apart, names, options)
+    for name, column in zip(names, values, strict=True) if table.dated else ():
+        if reason := why_no_returns(name, column, days_apart):
+            raise InputError(reason)
     notes = [*grid.notes, *body.notes]
     if unit == "percent" and not (options.percent or signed.any()):
         notes.append("took the returns to be in percent")

@@ -20,6 +20,8 @@ _TIME = re.compile(
     r"|(?<=^\d{8})[t ]?(\d\d)(\d\d)(\d\d)z?$"
 )
 _NOISE = re.compile(r"\(\D{1,9}\)|.曜日?|(?<=\d)(st|nd|rd|th|er)\b|\b(de|of|г|r)\b|[年月日년월일]")
+# As a number, October 1871 loses its zero: 1871.09, 1871.1, 1871.11.
+_DECIMAL_MONTH = re.compile(r"([0-9]{4})[.,](0[1-9]|1[0-2]?)(?:e0)?")
 _MONTH_NAMES = [[fold(name) for name in names.split()] for names in MONTHS]
 _WEEKDAY_NAMES = [fold(name) for name in WEEKDAYS.split()]
 
@@ -59,7 +61,10 @@ def stamp(cell: str) -> Stamp:
         hour, minute, second = (int(time[n] or time[n + 4] or 0) for n in (1, 2, 3))
         hour = hour % 12 + 12 * (time[4] == "pm") if time[4] else hour
         text, seconds = text[: time.start()], 3600 * hour + 60 * minute + second
-    if re.fullmatch(r"\d+(\.\d+)?(e\+?\d\d?)?", text, re.ASCII):
+    if month := _DECIMAL_MONTH.fullmatch(text):
+        end = _month_end(month[1], month[2].ljust(2, "0"))
+        found = Stamp(month_end=end, bare=True, shaped=bool(end))
+    elif re.fullmatch(r"\d+(\.\d+)?(e\+?\d\d?)?", text, re.ASCII):
         found = _from_number(text)
     else:
         found = _from_words(_ERA.sub(_western_year, text))

@@ -26,6 +26,12 @@ def fold(text: str) -> str:
     return "".join(letter for letter in letters if letter.isalnum() or letter == "%")
 
 
+def bare_words(text: str) -> str:
+    """A heading folded, without its units in brackets or the numbers that libraries add."""
+    plain = unicodedata.normalize("NFKC", text)
+    return fold(re.sub(r"^\d\. |\.\d+$|[(\[][^()\[\]]*[)\]]|%", "", plain))
+
+
 _ROLES = {fold(word): role for role, words in WORDS.items() for word in words.split(",")}
 _TOTALS = set(map(fold, TOTALS.split(",")))
 

@@ -72,6 +72,7 @@ CASH = """cash, cash balance, cash & cash investments, cash and cash equivalents
     guthaben, liquidität, kontostand, verrechnungskonto, espèces, liquidités, efectivo, liquidità,
     contanten, kas, likvida medel, gotówka, 現金, 預り金, 預かり金, 現金残高, mrf, 예수금, 현금,
     现金, 资金余额"""
+CLOSING_CASH = "ending cash"
 SWEEP_FUNDS = "VMFXX, VMMXX, SPAXX, FDRXX, FZFXX, FCASH, CORE"
 """Where brokers keep an account's cash, at 1 a share."""
 CASH_CLASSES = "cash, currency, forex, fx, barmittel, 現金"

@@ -34,12 +34,13 @@ WORDS = {
     Role.DATE: """date, dates, datetime, date time, timestamp, trade date, trading date,
         trading day, price date, as of, as of date, observation date, effective date, nav date,
         exchange date, time period, period, month, week, day, dt, datadate, caldt, dlycaldt,
+        mthcaldt, date1, traddt,
         dtyyyymmdd, yyyymmdd, datum, handelstag, stichtag, tag, fecha, data, dato, séance, päivä,
         päivämäärä, pvm, tarih, дата, ημερομηνία, tanggal, ngày, 日付, 日付け, 年月日, 年月, 日時,
         取引日, 基準日, 営業日, データ日付, 時点, 日期, 交易日期, 날짜, 일자""",
     Role.TIME: "time, uhrzeit, zeit, heure, hora, ora, czas, tijd, время, 時刻, 時間",
     Role.SYMBOL: """symbol, symbols, ticker, tickers, ticker symbol, stock symbol, sym, tic, ric,
-        stock code, security code, securities code, local code, ts code,
+        stock code, security code, securities code, local code, ts code, tckrsymb,
         sc, symbole, símbolo, kürzel, тикер, 銘柄コード, 証券コード, コード, ティッカー, 股票代码,
         代码, 종목코드""",
     Role.CODE: """code, isin, cusip, sedol, wkn, permno, security, securities, instrument, asset,
@@ -60,17 +61,19 @@ WORDS = {
         분배금재투자기준가, 수정종가, 复权收盘价""",
     Role.CLOSE: """close, closing, close price, closing price, close last, price close, px last,
         px close, official close, closing value, close value, unadjusted close, raw close, prccd,
+        prccm, clspric,
         close close price adjusted for splits, schluss, schlusskurs, schlußkurs, clôture,
         cours de clôture, fermeture, cierre, precio de cierre, chiusura, prezzo di chiusura,
         fechamento, fecho, slot, slotkoers, zamknięcie, kurs zamknięcia, stängning, stängningskurs,
         slutkurs, sluttkurs, lukkekurs, päätöskurssi, kapanış, závěr, záróár, закрытие,
         цена закрытия, κλείσιμο, 終値, 引値, 大引け, 收盘, 收盘价, 收盤, 收盤價, 收市, 종가""",
     Role.PRICE: """price, prices, last, last price, px, prc, nav, nav per share, net asset value,
-        settle, settlement, settlement price, share price, stock price, unit price, index level,
-        index value, zuletzt, letzter, kurs, preis, dernier, cours, prix, valeur liquidative,
-        último, precio, preço, cotação, prezzo, laatste, koers, prijs, ostatnio, cena, senaste,
-        seneste, siste, sidste, pris, viimeisin, hinta, şimdi, son, fiyat, цена, τελευταία,
-        τιμή, terakhir, lần cuối, 株価, 価格, 現在値, 基準価額, 基準価格, 指数値, 价格, 현재가""",
+        dlyprc, mthprc, settle, settlement, settlement price, share price, stock price, unit price,
+        index level, index value, zuletzt, letzter, kurs, preis, dernier, cours, prix,
+        valeur liquidative, último, precio, preço, cotação, prezzo, laatste, koers, prijs,
+        ostatnio, cena, senaste, seneste, siste, sidste, pris, viimeisin, hinta, şimdi, son, fiyat,
+        цена, τελευταία, τιμή, terakhir, lần cuối, 株価, 価格, 現在値, 基準価額,
+        基準価格, 指数値, 价格, 현재가""",
     Role.VALUE: "value, values, level, index, obs value, wert, valeur, valor, valore, 値, 指数",
     Role.OPEN: """open, opening, open price, opening price, px open, eröffnung, eröffn, erster,
         eröffnungskurs, ouverture, ouv, apertura, abertura, otwarcie, öppen, öppning, åpning,
@@ -82,6 +85,7 @@ WORDS = {
         laag, najniższy, min, lägsta, lav, alin, düşük, мин, χαμηλό, 安値, 最低, 最低价, 低,
         저가""",
     Role.RETURN: """return, returns, ret, daily return, daily returns, monthly return,
+        dlyret, mthret,
         simple return, log return, log returns, log ret, pct change, change pct, percent change,
         change percent, change %, % change, chg %, % chg, chg pct 1d, var %, variation %,
         variação %, +/- %, änderung %, zmiana %, fark %, изм %, rendite, rendement, rendimento,
@@ -106,8 +110,28 @@ WORDS = {
         previous close, prior close, average price, avg price, bid price, ask price, adj open,
         adj high, adj low, adj volume, adj factor, adjustment factor, weekday, year, 出来高,
         売買高, 売買代金, 前日比, 前日終値, 分配金, 純資産総額, 純資産, 決算期, 時価総額, 曜日,
-        成交量, 交易量, 거래량""",
+        成交量, 交易量, 거래량, split ratio, split factor, div cash, ex dividend, ex dividends,
+        shares outstanding""",
 }
+
+# Single letters are fields only in these runs. The second is Shiller's price, dividend, earnings.
+LETTERS = {
+    "OHLC": (Role.OPEN, Role.HIGH, Role.LOW, Role.CLOSE),
+    "PDE": (Role.CLOSE, Role.OTHER, Role.OTHER),
+}
+# The rest are written without case or punctuation.
+FIELD_SIGNATURES = (
+    {"permno", "prc"},
+    {"permno", "ret"},
+    {"prc", "ret"},
+    {"permno", "dlyprc"},
+    {"permno", "mthprc"},
+)
+LISTING_HEADINGS = ("series", "sctysrs", "shareclass", "class", "exchange", "market", "mic")
+SHARE_SERIES = ("EQ", "BE", "BZ", "SM", "ST", "SZ", "IV", "RR")
+"""India's exchange lists a company's bonds and warrants under the symbol of its shares."""
+PERMANENT_CODES = ("permno",)
+"""They outlive tickers, which change, are reused and are shared by classes of stock."""
 
 MONTHS = (
     "january januar jänner janvier enero gennaio janeiro januari styczeń stycznia января январь",

@@ -1,9 +1,11 @@
 """Text to dates, with one order of day, month and year for the whole column."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
-from datetime import date
+from datetime import date, datetime, timedelta
 from functools import lru_cache
+from itertools import pairwise
 
 import numpy as np
 import pyarrow as pa
@@ -15,6 +17,7 @@ from storage.sources.files.refusals import UnsettledError, shown
 from storage.sources.files.spellings.dates import UNIX_EPOCH, Stamp, stamp
 from storage.sources.files.spellings.numbers import Flags, Ints
 
+WHOLE_NUMBER = re.compile(r"-?[0-9]{1,19}")
 _ORDERS = Stamp._fields[:3]
 _ORDER_NAMES = {"ymd": "year first", "dmy": "day first", "mdy": "month first"}
 _MAX_DISTINCT = 300_000
@@ -48,7 +51,7 @@ def read_dates(
         raise InputError(
             "it has so many distinct times that it must be intraday. Export daily closes."
         )
-    texts = spellings.to_pylist()
+    texts = _with_early_unix_times(spellings.to_pylist())
     flat = np.frombuffer(b"".join(map(_packed_stamp, texts)), np.int32)
     stamps = dict(zip(Stamp._fields, flat.reshape(-1, len(Stamp._fields)).T, strict=True))
     # A stray number among written dates is no serial date.
@@ -63,6 +66,26 @@ def read_dates(
         eastern = stamps["eastern"] > 0
         days += _stamped_the_evening_before(days, stamps["seconds"] * ~eastern, notes)
     return Dates(days[index], stamps["seconds"][index], notes)
+
+
+def _with_early_unix_times(texts: list[str]) -> list[str]:
+    """Before 1973 they are small or negative, so only the whole column tells what they are."""
+    if not any(WHOLE_NUMBER.fullmatch(text) for text in texts[:3]):
+        return texts
+    counts = {text: int(text) for text in texts if WHOLE_NUMBER.fullmatch(text)}
+    times = sorted(counts.values())
+    largest = max(-times[0], times[-1])
+    per_second = next((unit for unit in (1, 10**3, 10**6) if largest < 8e9 * unit), 10**9)
+    early = [time for time in times if time < 1e8 * per_second]
+    steps = [later - earlier for earlier, later in pairwise(early)]
+    by_the_clock = sum(step >= 72_000 * per_second and step % 60 == 0 for step in steps)
+    if len(counts) <= len(texts) / 2 or not (times[0] < 0 or by_the_clock > len(steps) / 2 > 0):
+        return texts
+    if steps and per_second == 1 and min(steps) > 0 and all(s % 3_600_000 == 0 for s in steps):
+        per_second = 1000
+    epoch = datetime(1970, 1, 1)
+    written = {t: str(epoch + timedelta(seconds=n // per_second)) for t, n in counts.items()}
+    return [written.get(text, text) for text in texts]
 
 
 @lru_cache(maxsize=2**16)

@@ -11,7 +11,7 @@ from storage.sources.files.spellings.headings import (
     heading,
 )
 from storage.sources.files.spellings.numbers import shape_of
-from storage.sources.files.spellings.vocabulary import CURRENCIES, Role
+from storage.sources.files.spellings.vocabulary import CURRENCIES, LETTERS, Role
 from storage.sources.files.tables.table import Table
 
 _FIELD_ROLES = (*PRICE_ROLES, *BAR_ROLES, Role.RETURN)
@@ -23,10 +23,12 @@ def field_row(table: Table) -> Row | None:
 
     def rank(row: Row) -> tuple[bool, int, int]:
         fields = [f for f in map(heading, _over_values(table, row)) if _is_field(f)]
-        letters = "OHLC" in "".join(row).upper()
-        return bool(fields) or letters, sum(f.sure_role is not None for f in fields), len(fields)
+        letters = lettered_fields(row)
+        sure = len(letters) + sum(f.sure_role is not None for f in fields)
+        return bool(fields or letters), sure, len(fields)
 
-    best = max(reversed(table.header), key=rank, default=None)
+    rows = [row for row in table.header if row is table.header[-1] or not _is_setting(table, row)]
+    best = max(reversed(rows), key=rank, default=None)
     if best is None or not rank(best)[0]:
         return None
     fullest = max(
@@ -39,6 +41,22 @@ def field_row(table: Table) -> Row | None:
         return None
     spread = _spread(table, best)
     return [spread.get(at, cell_at(best, at)) for at in range(table.width)]
+
+
+def lettered_fields(row: Row) -> dict[int, Heading]:
+    """C is Citigroup, unless it follows O, H and L."""
+    letters = "".join(c if len(c := cell.strip().upper()) == 1 else "." for cell in row)
+    return {
+        at: Heading(row[at].strip(), role)
+        for run, roles in LETTERS.items()
+        for found in re.finditer(run, letters)
+        for at, role in enumerate(roles, found.start())
+    }
+
+
+def _is_setting(table: Table, row: Row) -> bool:
+    """Such as `Index Level: Price`, which names no column."""
+    return cell_at(row, table.label).strip().endswith(":")
 
 
 def _is_field(found: Heading) -> bool:

@@ -13,6 +13,7 @@ from portfolio.errors import InputError
 from storage.sources.files.cells.grid import Row, cell_at, extent
 from storage.sources.files.options import ReadOptions
 from storage.sources.files.refusals import NotPrices
+from storage.sources.files.spellings.action_words import Action
 from storage.sources.files.spellings.headings import (
     BAR_ROLES,
     PRICE_ROLES,
@@ -24,11 +25,17 @@ from storage.sources.files.spellings.headings import (
     symbol_and_field,
 )
 from storage.sources.files.spellings.numbers import is_number
-from storage.sources.files.spellings.vocabulary import Role
+from storage.sources.files.spellings.vocabulary import (
+    FIELD_SIGNATURES,
+    LISTING_HEADINGS,
+    PERMANENT_CODES,
+    Role,
+)
 from storage.sources.files.tables import bars
-from storage.sources.files.tables.header import field_row, name_row, owners
+from storage.sources.files.tables.header import field_row, lettered_fields, name_row, owners
 from storage.sources.files.tables.price_column import (
     Fields,
+    action_columns,
     best_column,
     columns_named,
     first_with_role,
@@ -36,8 +43,6 @@ from storage.sources.files.tables.price_column import (
     no_prices,
 )
 from storage.sources.files.tables.table import Table
-
-_LETTERS = {"O": Role.OPEN, "H": Role.HIGH, "L": Role.LOW, "C": Role.CLOSE}
 
 
 @dataclass(frozen=True)
@@ -49,6 +54,8 @@ class Series:
     value: int
     quoted: int | None
     """The unadjusted price's column, which may be `value` itself."""
+    actions: dict[Action, int] = field(default_factory=dict)
+    """The columns of dividends, splits and the like."""
 
 
 @dataclass(frozen=True)
@@ -62,6 +69,9 @@ class Layout:
     spare: list[int] = field(default_factory=list)
     """Text columns with unknown headings, one of which may tell symbols apart."""
     unused: list[str] = field(default_factory=list)
+    listing: int | None = None
+    """A column that tells one symbol's securities apart, such as its shares and its bonds."""
+    permanent_code: int | None = None
 
 
 def find_layout(table: Table, options: ReadOptions) -> Layout:
@@ -87,10 +97,7 @@ def _fields(table: Table, row: Row) -> Fields:
     fields = {
         at: heading(cell_at(row, at)) for at in range(table.width) if at not in table.date_columns
     }
-    # C is Citigroup, unless it follows O, H and L.
-    for at in fields:
-        if [cell.strip().upper() for cell in row[at : at + 4]] == list(_LETTERS):
-            fields |= {n: Heading(row[n], role) for n, role in enumerate(_LETTERS.values(), at)}
+    fields |= {at: found for at, found in lettered_fields(row).items() if at in fields}
     return {at: found for at, found in fields.items() if not is_filler(table, row, at)}
 
 
@@ -115,6 +122,8 @@ def _names_fields(table: Table, fields: Fields, options: ReadOptions) -> bool:
     unknown = [at for at, f in fields.items() if f.role is None and not table.is_text(at)]
     if sure == {Role.OTHER}:
         return True
+    if _is_known_layout(fields):
+        return True
     if options.returns and Role.RETURN in roles:
         return not unknown or bool(sure & {*PRICE_ROLES, *SYMBOL_ROLES})
     if len(unknown) >= 5:
@@ -124,6 +133,12 @@ def _names_fields(table: Table, fields: Fields, options: ReadOptions) -> bool:
     # A lone NAV or Value is a price, but among other assets it is a name.
     vague = {fold(found.text) for found in fields.values() if found.role in PRICE_ROLES}
     return len(vague) == 1 and not unknown and not (roles - sure) & set(BAR_ROLES)
+
+
+def _is_known_layout(fields: Fields) -> bool:
+    """Some vendors' fields all look like tickers: PRC, RET, VOL."""
+    words = {fold(found.text) for found in fields.values()}
+    return any(words >= signature for signature in FIELD_SIGNATURES)
 
 
 def _are_fields_among_many(fields: Fields, unknown: int) -> bool:
@@ -191,12 +206,17 @@ def _by_field(
     ]
     if not series:
         raise NotPrices("it has dates but no column of prices.")
-    used = {*roles.values(), *(at for one in series for at in (one.value, one.quoted))}
+    used = {*roles.values()}
+    used |= {at for one in series for at in (one.value, one.quoted, *one.actions.values())}
     unused = {at: found for at, found in fields.items() if at not in used}
     spare = [at for at, found in unused.items() if found.role is None and table.is_text(at)]
     _refuse_other_records(table, row, fields, spare)
     names = list(dict.fromkeys(f.text or f"column {at + 1}" for at, f in unused.items() if row))
-    return Layout(series, row, roles=roles, spare=spare, unused=names)
+    listing, permanent_code = (
+        next((at for at, found in unused.items() if fold(found.text) in words), None)
+        for words in (LISTING_HEADINGS, PERMANENT_CODES)
+    )
+    return Layout(series, row, False, roles, spare, names, listing, permanent_code)
 
 
 def _by_symbol(fields: Fields, taken: set[int], symbols: dict[int, str]) -> dict[str, Fields]:
@@ -228,10 +248,11 @@ def _series(
         value = named_column(row, fields, options.price_column)
     found = fields[value]
     quoted = first_with_role(fields, PRICE_ROLES[1:3]) if found.role is Role.ADJUSTED else value
-    if several:
-        return Series(as_symbol(symbol), found, _own_date_column(table, value), value, quoted)
-    found = replace(found, text=heading(cell_at(row, value)).text or found.text)
-    return Series(as_symbol(symbol), found, table.label, value, quoted)
+    actions = action_columns(fields, value)
+    date = _own_date_column(table, value) if several else table.label
+    if not several:
+        found = replace(found, text=heading(cell_at(row, value)).text or found.text)
+    return Series(as_symbol(symbol), found, date, value, quoted, actions)
 
 
 def _own_date_column(table: Table, position: int) -> int:

@@ -4,7 +4,14 @@ from portfolio.errors import InputError
 from storage.sources.files.cells.grid import Row, cell_at
 from storage.sources.files.options import ReadOptions
 from storage.sources.files.refusals import NotPrices, listed, shown
-from storage.sources.files.spellings.headings import BAR_ROLES, PRICE_ROLES, Heading, fold
+from storage.sources.files.spellings.action_words import ACTIONS, NEVER_ADJUSTED, Action
+from storage.sources.files.spellings.headings import (
+    BAR_ROLES,
+    PRICE_ROLES,
+    Heading,
+    bare_words,
+    fold,
+)
 from storage.sources.files.spellings.vocabulary import Role
 from storage.sources.files.tables.table import Table
 
@@ -22,6 +29,15 @@ def best_column(table: Table, fields: Fields, options: ReadOptions) -> int:
     if len(unknown) == 1 and not any(found.role in BAR_ROLES for found in fields.values()):
         return unknown[0]
     raise no_prices(numeric)
+
+
+def action_columns(fields: Fields, price: int) -> dict[Action, int]:
+    """Of several columns of one kind, the one whose heading is listed first."""
+    if fold(fields[price].text) in NEVER_ADJUSTED:
+        return {}
+    words = {bare_words(f.text): at for at, f in reversed(fields.items()) if at != price}
+    found = {a: [words[w] for w in spellings if w in words] for a, spellings in ACTIONS.items()}
+    return {action: positions[0] for action, positions in found.items() if positions}
 
 
 def no_prices(numeric: Fields) -> InputError:

@@ -5,7 +5,9 @@ from collections import Counter
 from dataclasses import dataclass
 from functools import cached_property
 
-from storage.sources.files.cells.grid import Grid, Row, cell_at, extent, transposed
+from portfolio.errors import InputError
+from storage.sources.files.cells.grid import HEAD_ROWS, Grid, Row, cell_at, extent, transposed
+from storage.sources.files.limits import MAX_ROWS_ABOVE
 from storage.sources.files.refusals import NoTableError, NotPrices
 from storage.sources.files.spellings.dates import looks_like_date
 from storage.sources.files.spellings.headings import heading
@@ -62,7 +64,14 @@ def dated_table(grid: Grid) -> Table:
     column, dated = _date_column(rows)
     first = _first_dated_row(rows, column, dated)
     start = _with_undated_data(rows, column, first)
-    sample = [rows[number] for number in dated if number >= first]
+    if start > MAX_ROWS_ABOVE:
+        raise InputError(
+            f"it has {start} rows above its data, and the limit is {MAX_ROWS_ABOVE}. Remove some."
+        )
+    # What stands under a second header may be another table, of another width.
+    undated = set(range(first, dated[-1])) - set(dated)
+    second = [n for n in undated if extent(rows[n]) > 1 and not any(map(is_number, rows[n]))]
+    sample = [rows[n] for n in dated if first <= n < min(second, default=len(rows))]
     return Table(grid, start, column, sample, _header(rows[:start], sample))
 
 
@@ -94,7 +103,9 @@ def _says_something(cell: str) -> bool:
 
 def _row_of_dates(rows: list[Row]) -> int | None:
     """The row of dates in a table with one row a symbol."""
-    for number, row in enumerate(rows[:10]):
+    for number, row in enumerate(rows):
+        if number >= 10 and any(map(looks_like_date, row[:1])):
+            break
         cells = row[: extent(row)][-5:]
         if len(cells) > 2 and all(map(looks_like_date, cells[1:])) and not is_number(cells[-1]):
             below = [cell for row in rows[number + 1 : number + 3] for cell in row[1:]]
@@ -107,23 +118,14 @@ def _date_column(rows: list[Row]) -> tuple[int, list[int]]:
     """The column with the most dates, and the rows that have one."""
     filled = [row for row in rows if extent(row)]
     probes = filled if len(filled) <= 12 else filled[:: len(filled) // 5] + filled[-1:]
-    candidates = {
-        position: _expects_dates(rows, position)
-        for position in {
-            position for row in probes for position, cell in enumerate(row) if _may_be_date(cell)
-        }
-    }
-    dated = {
-        position: [
-            number
-            for number, row in enumerate(rows)
-            if looks_like_date(cell_at(row, position), expected=expected)
-        ]
-        for position, expected in candidates.items()
-        if expected or any(looks_like_date(cell_at(row, position)) for row in probes)
-    }
+    positions = {at for row in probes for at, cell in enumerate(row) if _may_be_date(cell)}
+    dated, candidates = _dated_rows(rows, probes, positions)
+    if not any(candidates[position] for position in dated):
+        # Dates such as 1871.01 and -207000 pass for prices, and only their heading tells.
+        headed = {at for row in filled for at, cell in enumerate(row[:3]) if _heads_dates(cell)}
+        dated, candidates = _dated_rows(rows, probes, positions | headed)
     if not dated:
-        raise _no_dates(filled)
+        raise _no_dates(rows)
     most = max(map(len, dated.values()))
 
     def rank(position: int) -> tuple[bool, bool, bool, int]:
@@ -133,8 +135,26 @@ def _date_column(rows: list[Row]) -> tuple[int, list[int]]:
     best = max(dated, key=rank)
     # A date in a title does not make a table of names a table of prices.
     if not candidates[best] and len(dated[best]) < min(3, len(filled) / 3):
-        raise _no_dates(filled)
+        raise _no_dates(rows)
     return best, dated[best]
+
+
+def _dated_rows(
+    rows: list[Row], probes: list[Row], positions: set[int]
+) -> tuple[dict[int, list[int]], dict[int, bool]]:
+    """By column: the rows with a date, and whether dates are expected there."""
+    expected = {at: _expects_dates(rows, at) for at in positions}
+    dated = {
+        at: [n for n, row in enumerate(rows) if holds_date(cell_at(row, at), expected[at])]
+        for at in positions
+        if expected[at] or any(looks_like_date(cell_at(row, at)) for row in probes)
+    }
+    return {at: numbers for at, numbers in dated.items() if numbers}, expected
+
+
+def holds_date(cell: str, expected: bool) -> bool:
+    early_unix_time = expected and re.fullmatch(r"-[0-9]{4,}|[0-9]{5,}0", cell) is not None
+    return early_unix_time or looks_like_date(cell, expected=expected)
 
 
 def _may_be_date(cell: str) -> bool:
@@ -142,14 +162,16 @@ def _may_be_date(cell: str) -> bool:
     return not re.fullmatch(r"-?\d{0,4}\.\d*(e0)?", cell) and looks_like_date(cell, expected=True)
 
 
-def _no_dates(filled: list[Row]) -> NoTableError:
+def _no_dates(rows: list[Row]) -> NoTableError:
+    filled = [row for row in rows if extent(row)]
     roles = {heading(cell).role for row in filled[-3:] for cell in row}
     if Role.DATE in roles and not any(is_number(cell) for cell in filled[-1]):
         return NoTableError("it has headings but no rows of data.")
     dated = any(heading(cell).role is Role.DATE for row in filled[:10] for cell in row)
     if dated and any(is_number(cell) for cell in filled[-1]):
         return NoTableError("its date column holds no dates that can be read. Write 2024-01-31.")
-    return NotPrices("it has no column of dates, so it is not a table of prices.")
+    within = f" (at most {MAX_ROWS_ABOVE} rows may stand above the data)" * (len(rows) >= HEAD_ROWS)
+    return NotPrices(f"it has no column of dates{within}, so it is not a table of prices.")
 
 
 def _heads_dates(cell: str) -> bool:
@@ -158,16 +180,20 @@ def _heads_dates(cell: str) -> bool:
 
 def _expects_dates(rows: list[Row], position: int) -> bool:
     cells = [cell_at(row, position) for row in rows]
-    if any(map(_heads_dates, cells[:40])):
+    if any(map(_heads_dates, cells)):
         return True
     # Academic files put 199007 or 19900702 under a blank first heading.
     compact = sum(re.fullmatch(r"(19|20)\d{4}(\d\d)?", cell.strip()) is not None for cell in cells)
-    return position == 0 and compact > len([cell for cell in cells if cell.strip()]) / 3
+    numbers = [cell for cell in cells if cell.strip()[:1].isdigit()]
+    enough = len(numbers) if compact >= 3 else len([cell for cell in cells if cell.strip()])
+    return position == 0 and compact > enough / 3
 
 
 def _first_dated_row(rows: list[Row], column: int, dated: list[int]) -> int:
+    priced = [n for n in dated if sum(map(is_number, rows[n])) > is_number(rows[n][column])]
     for number, row in enumerate(rows[: dated[-1]]):
-        if _heads_dates(cell_at(row, column)):
+        # A heading below rows of prices belongs to a second table.
+        if _heads_dates(cell_at(row, column)) and sum(n < number for n in priced) < 2:
             return next(later for later in dated if later > number)
     # With no heading to go by, a date in a title is told by having no number beside it.
     for number in dated:

@@ -1,5 +1,6 @@
 """However a file is damaged, a reader gives an answer or a one-line refusal."""
 
+import json
 import random
 from functools import partial
 from textwrap import dedent
@@ -8,6 +9,9 @@ import pytest
 
 from portfolio.errors import InputError
 from storage.sources import files
+from tests.storage.sources.files.cells.test_json_and_markup import ONE_SERIES as SHAPES
+from tests.storage.sources.files.lists.test_positions import EXPORTS
+from tests.storage.sources.files.series.test_adjusting import CRSP
 from tests.storage.sources.files.series.test_vendors import ONE_SERIES, TWO_SERIES
 
 PRICES = [*ONE_SERIES.values(), *(text.format(a="A", b="7203") for text in TWO_SERIES.values())]
@@ -18,6 +22,10 @@ READERS = {
     "compounded": (partial(files.read_prices, options=files.ReadOptions(returns=True)), RETURNS),
     "returns": (files.read_returns, RETURNS * 20 + PRICES),
     "holdings": (files.read_holdings, LISTS),
+    "exports": (files.read_positions, [text for text, _ in EXPORTS.values()]),
+    "dated": (files.read_dated_table, RETURNS * 20 + LISTS * 10 + PRICES),
+    "rates": (partial(files.read_prices, options=files.ReadOptions(rates=True)), RETURNS + PRICES),
+    "actions and json": (files.read_prices, [CRSP] * 12 + list(map(json.dumps, SHAPES.values()))),
     "sectors": (files.read_sectors, LISTS),
     "symbols": (files.read_symbols, LISTS),
     "membership": (files.read_membership, LISTS),

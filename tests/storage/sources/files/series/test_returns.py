@@ -86,7 +86,9 @@ def test_long_returns(saved):
 )
 def test_a_hole_is_not_compounded_as_zero(saved, middle, cause):
     path = saved(f"Date,A,B\n2024-01-15,0.01,0.01\n2024-01-16,{middle},0.02\n2024-01-17,0.02,0\n")
-    message = refusal(path, returns=True)
+    batch = read_prices(path, ReadOptions(returns=True))
+    assert set(batch.rows["symbol"]) == {"B"}
+    message = batch.refused["A"]
     assert cause in message
     assert "2024-01-16" in message
 

@@ -3,7 +3,13 @@ from decimal import Decimal
 import pandas as pd
 import pytest
 
-from storage.sources.files import read_holdings, read_membership, read_sectors, read_symbols
+from storage.sources.files import (
+    read_holdings,
+    read_labels,
+    read_membership,
+    read_sectors,
+    read_symbols,
+)
 from tests.storage.sources.files.helpers import refusal, workbook
 
 HOLDINGS = {"7203": Decimal(1200), "0005": Decimal("0.1"), "NA": Decimal(30)}
@@ -107,3 +113,27 @@ def test_membership(saved):
 )
 def test_refused_membership(saved, row, cause):
     assert cause in refusal(saved(f"symbol,start,end\n{row}\n"), read_membership)
+
+
+FUND = """
+    Ticker,Name,Sector,Asset Class,Weight (%),Location
+    AAA,ALPHA,Energy,Equity,50.0,Japan
+    SAN,SANOFI,Health Care,Equity,20.0,France
+    SAN,SANTANDER,Financials,Equity,20.0,Spain
+    USD,USD CASH,Cash and/or Derivatives,Cash,5.0,United States
+    ESH4,S&P500 EMINI,Cash and/or Derivatives,Futures,0.0,-
+    -,UNLISTED RIGHTS,Energy,Equity,0.0,Japan"""
+
+
+def test_a_funds_cash_and_futures_are_no_part_of_its_universe(saved, caplog):
+    path = saved(FUND)
+    assert read_symbols(path) == ["AAA", "SAN"]
+    assert read_sectors(path) == {"AAA": "Energy"}
+    assert read_labels(path, "country") == {"AAA": "Japan"}
+    assert "more than one sector" in caplog.text
+
+
+def test_any_column_can_label(saved):
+    path = saved("symbol,Asset Class,My Rating\nBIL,Cash,AA+\nLQD,Bonds,AA-\n")
+    assert read_labels(path, "asset_class") == {"BIL": "Cash", "LQD": "Bonds"}
+    assert read_labels(path, "my rating") == {"BIL": "AA+", "LQD": "AA-"}

@@ -1,0 +1,36 @@
+"""How series of interest rates are named. Each pattern is searched for without regard to case."""
+
+import re
+
+from storage.sources.files.spellings.vocabulary import CURRENCY_CODES
+
+
+def _any_of(patterns: str) -> re.Pattern[str]:
+    return re.compile("|".join(patterns.split()), re.IGNORECASE)
+
+
+# Publishers' codes, all quoted in percent: FRED, Yahoo, Bloomberg, Stooq, and the benchmarks.
+RATE_CODES = _any_of(
+    r"""^(dgs\d+(mo)?|dtb\d+(wk|yr)?|tb\d+(ms|wk|yr)|gs\d+m?|dfii\d+|t\d+y(\d+[ym]|ie|ff))$
+    ^(dff|fedfunds|effr|obfr|iorb|[dm]prime|daaa|dbaa|mortgage\d+us|iudsoia|ecb(dfr|mrrfr))$
+    ^(irltlt01|ir3tib01|irstci01) ^\^?(irx|fvx|tnx|tyx)$ ^riflgfc
+    ^(usgg\d+|gb\d+\s|us000\d|gdbr\d|gukg\d|gjgb\d) ^\d+[ym]?[a-z]{2}y\.b$ ^[a-z]{2}\d\d?(y|my?)=rr$
+    (?<![a-z])(sofr|sonia|saron|estr|eonia|tonar?|corra|(eur|l|t|st|n|h|sh|w)ibor)(?![a-z])"""
+)
+RATE_WORDS = _any_of(
+    r"""yield (?<![a-z])rates?(?![a-z]) t[\s_-]?bills?(?![a-z]) risk[\s_-]?free fed[\s_-]?funds
+    zins(en|satz)?$ \b(taux|tasa|tasso|juros)\b 金利 利回 利率 금리"""
+)
+TENORS = _any_of(r"^\d+(\.\d)?[\s_-]?(mo|yr|wk|months?|years?|weeks?|[ym]|年)$")
+"""Several together head a yield curve. 3M alone is a company."""
+RATE_TITLES = _any_of(
+    r"per\s?cent\W*_?(per|a)[\s_](annum|year) %\s?p\.\s?a interest\srates? yield\scurve 金利"
+)
+_CURRENCY = "|".join(CURRENCY_CODES.split())
+_PAIR = rf"({_CURRENCY})[\W_]?({_CURRENCY})"
+NOT_RATES = _any_of(
+    rf"""high[\s_-]?yield floating fund(?!s) etf (?<![a-z])nav(?![a-z]) total\s?return price
+    (?<![a-z])fx forex change wechsel cambio 為替 {_PAIR}
+    ^({_CURRENCY})$"""
+)
+"""Funds and exchange rates that have such words in their names."""
