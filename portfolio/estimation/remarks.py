@@ -4,9 +4,9 @@ Each remark is one line, whose part before the colon names its kind.
 """
 
 from collections.abc import Iterable, Sequence
+from itertools import compress
 from typing import Literal, NamedTuple
 
-import numpy as np
 import pandas as pd
 
 from portfolio.estimation.false_returns import Cell
@@ -36,11 +36,11 @@ def remarks_on(
     if review.benchmark and risk == "active":
         false = named(review.benchmark.false, ["the benchmark"]) + false
     crashes = named(review.harmful_crashes) if risk != "scenarios" else []
-    frozen = [symbols[column] for column in review.marked.thin] if review.frozen else []
+    frozen = [symbols[column] for column in review.marked.thin.tolist()] if review.frozen else []
     turns_robust = risk != "scenarios" and protection.turns_robust(risk == "active")
     quiet = []
     if turns_robust or (risk != "scenarios" and choice in _TOWARD_ONE_VARIANCE):
-        quiet = [symbols[column] for column in np.flatnonzero(review.quiet(risk == "active"))]
+        quiet = list(compress(symbols, review.quiet(risk == "active")))
 
     corrections, cautions = [], []
     fix = "Leave covariance unset" if protection.allowed else "Leave suspect_prices unset"
