@@ -71,7 +71,7 @@ def solve_with_kernel(problem: Problem) -> Answer | None:
             mix = VarianceKernel(
                 market.active_moments.covariance, _polytope(problem)
             ).least_variance()
-        case Cvar() if _polytope(problem).on_simplex:
+        case Cvar():
             mix = least_cvar(market.history, model.confidence, _polytope(problem))
         case Lpm(order=1 | 2):
             mix = least_lpm(market.history, int(model.order), model.threshold, _polytope(problem))

@@ -4,17 +4,21 @@ Each of these risks is the largest of a family of linear functions of the mix. T
 pick one of the family, and its least value over the polytope is a bound on the optimum.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import partial
 
 import numpy as np
 
 from portfolio.arrays import Floats, Integers
+from portfolio.estimation.covariance import Covariance
 from portfolio.solvers.kernels.polytope import GAP, Polytope
 from portfolio.solvers.kernels.programme import Risk, mixes
+from portfolio.solvers.kernels.variance import VarianceKernel
 
 # In units of a typical return. A smaller risk is rounding.
 _NIL = 1e-11
+_FEW_ASSETS = 60
+_REWEIGHTINGS = 20
 _SCOUTING_STEPS = 14
 _SCOUTING_RATE = 1.4
 
@@ -64,7 +68,8 @@ def least_cvar(returns: Floats, confidence: float, polytope: Polytope) -> Floats
     most = min(1 / ((1 - confidence) * len(scaled)), 1.0)
     tail = (1 - most * np.arange(len(scaled))).clip(0, most)
     # The lift is the value at risk, counted from a level below that of any mix.
-    lowest = np.sort(-scaled.max(axis=1))[::-1][min(int(1 / most), len(tail) - 1)] - 0.1
+    best = polytope.ceilings(scaled)
+    lowest = np.sort(-best)[::-1][min(int(1 / most), len(tail) - 1)] - 0.1
     risk = Risk(
         scaled,
         -lowest,
@@ -73,7 +78,7 @@ def least_cvar(returns: Floats, confidence: float, polytope: Polytope) -> Floats
         lift=True,
         favourites=_favourites(scaled, polytope, _tail_weights),
     )
-    for mix, prices, row_prices in mixes(polytope, risk):
+    for mix, prices, row_prices in _guesses(polytope, risk):
         value = -tail @ np.sort(scaled @ mix)
         bound = polytope.lowest(-_distribution(prices, most) @ scaled, row_prices)
         if value - bound <= GAP * abs(value) + _NIL:
@@ -101,7 +106,7 @@ def least_lpm(returns: Floats, order: int, threshold: float, polytope: Polytope)
     else:
         scaled, level = scaled * weight**0.5, level * weight**0.5
         risk = Risk(scaled, level, surplus=True, soft=True, favourites=favourites)
-    for mix, prices, row_prices in mixes(polytope, risk):
+    for mix, prices, row_prices in _guesses(polytope, risk):
         shortfall = np.maximum(level - scaled @ mix, 0)
         if shortfall.max() <= _NIL:
             return mix
@@ -114,3 +119,38 @@ def least_lpm(returns: Floats, order: int, threshold: float, polytope: Polytope)
         if value - bound - polytope.lowest(-prices @ scaled, row_prices) <= GAP * value:
             return mix
     return None
+
+
+def _guesses(polytope: Polytope, risk: Risk) -> Iterator[tuple[Floats, Floats, Floats]]:
+    """By the method that suits the shape, and then by the other."""
+    observations, assets = risk.exposures.shape
+    methods = [mixes, _by_reweighting if risk.soft else _by_simplex]
+    if assets <= max(observations, _FEW_ASSETS):
+        methods.reverse()
+    for method in methods if polytope.roomy else ():
+        yield from method(polytope, risk)
+
+
+def _by_simplex(polytope: Polytope, risk: Risk) -> Iterator[tuple[Floats, Floats, Floats]]:
+    from portfolio.solvers.kernels.shortfalls import guesses  # imports HiGHS
+
+    return guesses(polytope, risk.exposures, risk.level, risk.shortfall_cost or 0.0, risk.lift)
+
+
+def _by_reweighting(polytope: Polytope, risk: Risk) -> Iterator[tuple[Floats, Floats, Floats]]:
+    """Least squares on the observations that are short, until those stay the same."""
+    returns, mix = risk.exposures, None
+    short = returns.mean(axis=1) < risk.level
+    for _ in range(_REWEIGHTINGS):
+        if not short.any():
+            return
+        squares = Covariance(np.zeros(returns.shape[1]), returns[short])
+        reward = risk.level * squares.factors.sum(axis=0)
+        if not (found := VarianceKernel(squares, polytope, mix).priced(reward)):
+            return
+        mix, row_prices = found
+        shortfalls = risk.level - returns @ mix
+        if (short == (shortfalls > 0)).all():
+            yield mix, shortfalls, row_prices
+            return
+        short = shortfalls > 0

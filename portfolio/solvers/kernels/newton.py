@@ -28,11 +28,7 @@ _MIN_SHRINKAGE = 1e-5
 
 
 def suits_newton(covariance: Covariance) -> bool:
-    smallest = covariance.diagonal.min()
-    if smallest <= 0:
-        return False
-    shared = np.square(np.linalg.norm(covariance.factors)) / len(covariance.diagonal)
-    return bool(smallest > _MIN_SHRINKAGE * shared)
+    return bool((covariance.diagonal > _MIN_SHRINKAGE * covariance.variances).all())
 
 
 def between(low: float, high: float, leap: float) -> float:

@@ -136,6 +136,11 @@ class Polytope:
             pieces[costs.argmin()] = max(self.budget, 0)
         return pieces
 
+    def ceilings(self, returns: Floats) -> Floats:
+        """For each observation, a return that no mix exceeds."""
+        ceilings: Floats = returns @ self.limits.lower + self.budget * returns.max(axis=1)
+        return ceilings
+
     def lowest(self, slope: Floats, prices: Floats) -> float:
         """A lower bound on slope'x over the polytope. Any prices of the rows give a valid one.
 

@@ -1,7 +1,7 @@
 """Points of the efficient frontier:  min x'Vx/2 - t μ'x  over a polytope, for an appetite t >= 0.
 
-Newton's method takes a shrunk covariance. The interior-point method takes a singular one,
-and whatever Newton's method fails to certify.
+Pivoting takes an optimum with few holdings, and Newton's method a shrunk covariance of many assets.
+The interior-point method takes whatever they fail to certify.
 """
 
 from collections.abc import Iterator
@@ -12,6 +12,7 @@ import numpy as np
 from portfolio.arrays import Floats
 from portfolio.estimation.covariance import Covariance
 from portfolio.models.convex import RISKLESS, typical_volatility
+from portfolio.solvers.kernels.active_set import pivot
 from portfolio.solvers.kernels.newton import DualNewton, suits_newton
 from portfolio.solvers.kernels.polytope import GAP, Polytope
 from portfolio.solvers.kernels.programme import Risk, mixes
@@ -21,6 +22,8 @@ Guesses = Iterator[tuple[Floats, Floats]]
 
 # A variance this far below a typical asset's is rounding.
 _RISKLESS = 1e-20
+# With more holdings than this for each factor, the dual is the smaller problem.
+_MOST_PIVOTED = 1.5
 
 
 class VarianceKernel:
@@ -40,13 +43,26 @@ class VarianceKernel:
 
     def best(self, reward: Floats) -> Floats | None:
         """The mix that is proved best for tμ = `reward`, if one is found."""
-        for guesses in (self._by_newton, self._by_interior_point):
+        found = self.priced(reward)
+        return found[0] if found else None
+
+    def priced(self, reward: Floats) -> tuple[Floats, Floats] | None:
+        """The same, with the prices of the polytope's rows."""
+        if not self.polytope.roomy:
+            return None
+        rank, assets = self.covariance.factors.shape
+        holdings = assets if self._near is None else np.count_nonzero(self._near)
+        methods = [self._by_pivoting, self._by_newton, self._by_interior_point]
+        if holdings > _MOST_PIVOTED * rank:
+            del methods[0]
+        for guesses in methods:
             for mix, prices in guesses(reward):
-                slope, variance = self.covariance.times(mix) - reward, self.covariance.variance(mix)
-                if slope @ mix - self.polytope.lowest(slope, prices) <= GAP * variance / 2:
-                    return mix
-                if self.riskless(mix) and not reward.any():
-                    return mix
+                pull = self.covariance.times(mix)
+                slope, variance = pull - reward, float(pull @ mix)
+                proved = slope @ mix - self.polytope.lowest(slope, prices) <= GAP * variance / 2
+                if proved or (self.riskless(mix) and not reward.any()):
+                    self._near = mix
+                    return mix, prices
         return None
 
     def riskless(self, mix: Floats) -> bool:
@@ -56,9 +72,24 @@ class VarianceKernel:
     def unit(self) -> float:
         return typical_volatility(self.covariance)
 
+    @cached_property
+    def _compact(self) -> Covariance:
+        """The same matrix with no more factors than assets, for methods that price each factor."""
+        diagonal, factors = self.covariance.diagonal, self.covariance.factors
+        if len(factors) <= len(diagonal):
+            return self.covariance
+        return Covariance(diagonal, np.asarray(np.linalg.qr(factors, mode="r")))
+
+    def _by_pivoting(self, reward: Floats) -> Guesses:
+        polytope, most = self.polytope, int(_MOST_PIVOTED * len(self.covariance.factors))
+        if polytope.limits.kinds.isdisjoint(("turnover", "gross")):
+            found = pivot(self.covariance, polytope, reward, self._near, most)
+            if found and polytope.contains(found[0]):
+                yield found
+
     def _by_newton(self, reward: Floats) -> Guesses:
-        polytope, covariance = self.polytope, self.covariance
-        if not polytope.roomy or not suits_newton(covariance):
+        polytope, covariance = self.polytope, self._compact
+        if not suits_newton(covariance):
             return
         if polytope.limits.free and not polytope.floor and not reward.any():
             # The budget only sets the scale, so it needs no row.
@@ -72,14 +103,14 @@ class VarianceKernel:
 
     @cached_property
     def _newton(self) -> DualNewton:
-        newton = DualNewton(self.covariance, self.polytope)
+        newton = DualNewton(self._compact, self.polytope)
         if self._near is not None:
-            newton.start_from(self.covariance.factors @ self._near)
+            newton.start_from(self._compact.factors @ self._near)
         return newton
 
     def _by_interior_point(self, reward: Floats) -> Guesses:
         unit = self.unit / 3  # about the volatility of a diversified mix
-        risk = Risk(self.covariance.factors / unit, soft=True)
+        risk = Risk(self._compact.factors / unit, soft=True)
         cost, curvature = -reward / unit**2, self.covariance.diagonal / unit**2
         for mix, _, prices in mixes(self.polytope, risk, cost, curvature):
             yield mix, prices * unit**2
