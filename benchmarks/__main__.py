@@ -11,6 +11,8 @@ from pathlib import Path
 SECTIONS = (
     "solve",
     "small",
+    "long",
+    "specialists",
     "large",
     "var",
     "heuristics",
@@ -19,7 +21,8 @@ SECTIONS = (
     "growth",
     "ingest",
 )
-_PACKAGES = ("numpy", "cvxpy", "highspy", "skfolio", "pyportfolioopt", "riskfolio-lib")
+_NEEDED = ("numpy", "cvxpy", "highspy", "skfolio", "pyportfolioopt")
+_OPTIONAL = ("riskfolio-lib", "cvxcla", "fast-minimum-variance", "riskparityportfolio")
 
 
 def _arguments() -> argparse.Namespace:
@@ -40,11 +43,16 @@ def _arguments() -> argparse.Namespace:
 
 
 def _versions() -> str:
-    try:
-        versions = [f"{package} {metadata.version(package)}" for package in _PACKAGES]
-    except metadata.PackageNotFoundError as missing:
-        sys.exit(f"{missing.name} is not installed. Run: pip install '.[bench]'")
-    return ", ".join([f"Python {platform.python_version()}", *versions])
+    versions, missing = [f"Python {platform.python_version()}"], []
+    for package in (*_NEEDED, *_OPTIONAL):
+        try:
+            versions.append(f"{package} {metadata.version(package)}")
+        except metadata.PackageNotFoundError:
+            if package in _NEEDED:
+                sys.exit(f"{package} is not installed. Run: pip install '.[bench]'")
+            missing.append(package)
+    left_out = f". Left out, as not installed: {', '.join(missing)}" if missing else ""
+    return ", ".join(versions) + left_out
 
 
 def main() -> None:
@@ -53,13 +61,15 @@ def main() -> None:
     for pool in ("OPENBLAS", "OMP", "MKL", "RAYON"):
         os.environ[f"{pool}_NUM_THREADS"] = "1"
     warnings.simplefilter("ignore")
-    from benchmarks import commands, kernels, solves
+    from benchmarks import commands, kernels, solves, specialists
     from benchmarks.data import Data
     from portfolio.errors import InputError
 
     sections = {
         "solve": solves.beside_peers,
         "small": solves.small,
+        "long": solves.long_windows,
+        "specialists": specialists.beside_specialists,
         "large": solves.large,
         "var": kernels.value_at_risk,
         "heuristics": kernels.heuristics,

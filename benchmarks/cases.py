@@ -73,6 +73,8 @@ class Case:
             "max_weight": self.cap,
             "target": self.target,
         }
+        if self.model not in ("cvar", "lpm", "mad"):
+            keywords["covariance"] = "ledoit-wolf"  # what the peers are given
         if self.order:
             keywords |= {"order": self.order, "threshold": THRESHOLD}
         if self.model in ("max-target", "min-shortfall"):
@@ -96,6 +98,8 @@ class Case:
         series = self.modelled_returns().to_numpy() @ weights
         if self.order:
             return float(np.mean(np.maximum(THRESHOLD - series, 0) ** self.order))
+        if self.model == "mad":
+            return float(np.abs(series - series.mean()).mean())
         if self.model == "cvar":
             excess = np.maximum(series[:, None] - series, 0).mean(axis=1)
             return float((excess / (1 - CONFIDENCE) - series).min())
@@ -144,3 +148,8 @@ def limited_cases(returns: pd.DataFrame, benchmark: "pd.Series[float]") -> list[
         *(replace(case, sector_cap=0.11) for case in (ratio, variance, cvar)),
         *(replace(case, turnover=0.5) for case in (ratio, variance, cvar)),
     ]
+
+
+def long_cases(returns: pd.DataFrame, benchmark: "pd.Series[float]") -> list[Case]:
+    cases = [Case(name, returns, benchmark) for name in ("min-variance", "cvar", "mad")]
+    return cases + [Case("lpm", returns, benchmark, order=order) for order in (1, 2)]

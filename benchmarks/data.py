@@ -54,8 +54,10 @@ class Data:
             raise InputError(f"Give 20 assets with over {WINDOW} days of prices and no long gap.")
         return prices, self.benchmark.iloc[-days:]
 
-    def window(self, assets: int | None = None) -> "tuple[pd.DataFrame, pd.Series[float]]":
-        prices, benchmark = self.history(WINDOW + 1)
+    def window(
+        self, assets: int | None = None, days: int = WINDOW
+    ) -> "tuple[pd.DataFrame, pd.Series[float]]":
+        prices, benchmark = self.history(days + 1)
         return returns_of(prices.iloc[:, :assets], benchmark)
 
 

@@ -5,6 +5,7 @@ precision matrices, which the peers make by default and these problems do not ne
 """
 
 from collections.abc import Callable
+from importlib.util import find_spec
 from typing import Any
 
 import cvxpy as cp
@@ -12,7 +13,6 @@ import numpy as np
 import pandas as pd
 from pypfopt import EfficientCVaR, EfficientFrontier, EfficientSemivariance
 from pypfopt.exceptions import OptimizationError
-from riskfolio import Portfolio
 from scipy.stats import norm
 from skfolio import RiskMeasure
 from skfolio.exceptions import SkfolioError
@@ -47,6 +47,9 @@ def skfolio_model(case: Case, solver: str, options: dict[str, Any]) -> Any:
     if case.model == "cvar":
         covariance = EmpiricalCovariance(nearest=False)
         settings |= {"risk_measure": RiskMeasure.CVAR, "cvar_beta": CONFIDENCE}
+    if case.model == "mad":
+        covariance = EmpiricalCovariance(nearest=False)
+        settings["risk_measure"] = RiskMeasure.MEAN_ABSOLUTE_DEVIATION
     if case.order:
         covariance = EmpiricalCovariance(nearest=False)
         orders = {1: RiskMeasure.FIRST_LOWER_PARTIAL_MOMENT, 2: RiskMeasure.SEMI_VARIANCE}
@@ -77,7 +80,7 @@ def with_skfolio(case: Case, solver: str, options: dict[str, Any]) -> Floats:
 
 
 def with_pyportfolioopt(case: Case, solver: str, options: dict[str, Any]) -> Floats | None:
-    if case.model == "max-target" or case.order == 1:
+    if case.model in ("max-target", "mad") or case.order == 1:
         return None
     returns = case.modelled_returns()
     means = returns.mean().to_numpy() * _YEAR
@@ -105,11 +108,14 @@ def with_pyportfolioopt(case: Case, solver: str, options: dict[str, Any]) -> Flo
 
 
 def with_riskfolio(case: Case, solver: str, options: dict[str, Any]) -> Floats | None:
+    from riskfolio import Portfolio
+
     if case.model == "max-target" or case.turnover:  # its turnover limit is for each asset
         return None
     returns = case.modelled_returns()
     peer = Portfolio(returns, upperlng=case.cap or 1, lowerret=case.target, alpha=1 - CONFIDENCE)
-    measure = "CVaR" if case.model == "cvar" else {None: "MV", 1: "FLPM", 2: "SLPM"}[case.order]
+    by_order = {None: "MV", 1: "FLPM", 2: "SLPM"}[case.order]
+    measure = {"cvar": "CVaR", "mad": "MAD"}.get(case.model, by_order)
     covariance = ledoit_wolf(returns)[0] if measure == "MV" else np.eye(returns.shape[1])
     peer.mu, peer.cov = returns.mean().to_frame().T, pd.DataFrame(covariance)
     if case.sector_cap:
@@ -126,5 +132,6 @@ def with_riskfolio(case: Case, solver: str, options: dict[str, Any]) -> Floats |
 PEERS: dict[str, Peer] = {
     "skfolio": with_skfolio,
     "PyPortfolioOpt": with_pyportfolioopt,
-    "Riskfolio-Lib": with_riskfolio,
 }
+if find_spec("riskfolio"):
+    PEERS["Riskfolio-Lib"] = with_riskfolio

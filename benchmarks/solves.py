@@ -10,7 +10,7 @@ from functools import partial
 import cvxpy as cp
 import numpy as np
 
-from benchmarks.cases import Case, limited_cases, plain_cases
+from benchmarks.cases import Case, limited_cases, long_cases, plain_cases
 from benchmarks.data import WINDOW, Data, returns_of
 from benchmarks.measure import duration, print_table, timed, times, typical_seconds
 from benchmarks.peers import FAILURES, PEERS, Peer
@@ -21,6 +21,7 @@ from storage.sources.simulated import simulated_market
 # Clarabel takes every problem, so it goes first and sets the time that the others must beat.
 _SOLVERS = ("CLARABEL", "HIGHS", "OSQP", "SCS")
 _FIRST_LIMIT = 20.0
+_LONG_SHAPES = ((15, 756), (100, 756), (500, 1260))
 
 
 @dataclass(frozen=True)
@@ -86,7 +87,8 @@ def _rows(cases: list[Case]) -> Iterator[list[str]]:
 
 
 def _compare(cases: list[Case]) -> None:
-    title = f"One solve, {cases[0].returns.shape[1]:,} assets by {WINDOW} days"
+    days, assets = cases[0].returns.shape
+    title = f"One solve, {assets:,} assets by {days:,} days"
     header = ["problem", "ours", *PEERS, "lead", "objectives differ by"]
     print_table(title, header, _rows(cases))
 
@@ -98,6 +100,11 @@ def beside_peers(data: Data) -> None:
 
 def small(data: Data) -> None:
     _compare(plain_cases(*data.window(20)))
+
+
+def long_windows(data: Data) -> None:
+    for assets, days in _LONG_SHAPES:
+        _compare(long_cases(*data.window(assets, days)))
 
 
 def large(data: Data) -> None:

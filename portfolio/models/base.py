@@ -30,6 +30,8 @@ class Problem:
     """Solves the inner problems that models share."""
     previous: Floats | None = None
     """The weights held now, in the order of the market's symbols, where they are known."""
+    near: Floats | None = None
+    """A mix that is thought to be near the optimum, for a solver to start from."""
 
     def loss(self, weights: Floats) -> float:
         """What a solver minimises, with the cost of trading."""

@@ -28,7 +28,7 @@ from portfolio.models.scenarios import Scenarios
 from portfolio.optimisation.case import Case
 from portfolio.optimisation.optimise import pose
 from portfolio.optimisation.outlook import informed
-from portfolio.solvers.exact import Exact, TunedMixes
+from portfolio.solvers.exact import Continuing, Exact, TunedMixes
 
 Grid = Mapping[str, list[Any]]
 
@@ -89,7 +89,8 @@ def trace_frontier(
         raise InputError(f"A frontier varies {axis.parameter}. Unset it, or give {grid_hint}.")
     curves = dict(_curves(case, {k: v for k, v in grid.items() if k != axis.parameter}))
     rows: list[dict[str, Any]] = []
-    for label, curve in curves.items():
+    for label, plain in curves.items():
+        curve = _continuing(plain)
         values = grid.get(axis.parameter) or _even_values(axis, curve, points or DEFAULT_POINTS)
         for value in values:
             rows.append({"curve": label, **_point(curve, axis.parameter, value)})
@@ -101,6 +102,12 @@ def trace_frontier(
     table = table.rename(columns=names).assign(objective=table.expected_return / table.volatility)
     table = table.rename(columns={"objective": "information_ratio"})
     return Frontier(table.assign(curve="against the benchmark"), "tracking_error", "excess_return")
+
+
+def _continuing(case: Case) -> Case:
+    if not isinstance(case.optimiser.solver, Exact):
+        return case
+    return replace(case, optimiser=replace(case.optimiser, solver=Continuing()))
 
 
 def _is_fixed(model: Model, parameter: str) -> bool:
@@ -196,7 +203,9 @@ def _shortfall_span(case: Case) -> tuple[float, float]:
 
 def _point(case: Case, parameter: str, value: Any) -> dict[str, Any]:
     solution = _with(case, {parameter: value}).solve()
-    held = solution.weights[solution.weights != 0]
+    weights = solution.weights.to_numpy()
+    places = weights.nonzero()[0]
+    held = dict(zip(solution.weights.index[places].tolist(), weights[places].tolist(), strict=True))
     return {
         parameter: value,
         "status": solution.status,
@@ -205,5 +214,5 @@ def _point(case: Case, parameter: str, value: Any) -> dict[str, Any]:
         "volatility": np.nan if solution.volatility is None else solution.volatility,
         "bank": solution.bank,
         "assets": len(held),
-        "weights": held.to_dict(),
+        "weights": held,
     }

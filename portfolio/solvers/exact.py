@@ -2,6 +2,8 @@
 
 from dataclasses import replace
 
+from pydantic import PrivateAttr
+
 from portfolio.arrays import Floats
 from portfolio.constraints.keys import all_but
 from portfolio.constraints.limits import Limits
@@ -51,3 +53,15 @@ class Exact(Solver):
 
     def solve(self, problem: Problem, seed: int) -> Answer:
         return solve_exactly(problem)
+
+
+class Continuing(Exact):
+    """For the points of one frontier: each solve starts from the last one's weights."""
+
+    _last: Floats | None = PrivateAttr(None)
+
+    def solve(self, problem: Problem, seed: int) -> Answer:
+        fits = self._last is not None and len(self._last) == len(problem.market.symbols)
+        answer = solve_exactly(replace(problem, near=self._last) if fits else problem)
+        self._last = answer.weights
+        return answer

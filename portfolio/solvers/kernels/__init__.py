@@ -62,11 +62,13 @@ def solve_with_kernel(problem: Problem) -> Answer | None:
     mix: Floats | None = None
     match model:
         case MeanVariance(risk_aversion=float(aversion)):
-            mix = VarianceKernel(market.covariance, _polytope(problem)).best(
+            mix = VarianceKernel(market.covariance, _polytope(problem), problem.near).best(
                 market.means / aversion
             )
         case MeanVariance() | MinVariance():
-            mix = VarianceKernel(market.covariance, _polytope(problem)).least_variance()
+            mix = VarianceKernel(
+                market.covariance, _polytope(problem), problem.near
+            ).least_variance()
         case MinTrackingError():
             mix = VarianceKernel(
                 market.active_moments.covariance, _polytope(problem)

@@ -19,7 +19,7 @@ from portfolio.models.convex import typical_size, typical_volatility
 from portfolio.solvers.kernels.newton import DualNewton, between, suits_newton
 from portfolio.solvers.kernels.polytope import GAP, Polytope
 from portfolio.solvers.kernels.programme import Risk, in_cone, mixes
-from portfolio.solvers.kernels.variance import VarianceKernel
+from portfolio.solvers.kernels.variance import VarianceKernel, compact
 
 _MAX_POINTS = 30
 # In typical volatilities. A smaller mean or volatility is rounding.
@@ -118,7 +118,7 @@ def _best_long_only(moments: Moments) -> Floats | None:
 
 
 def _multiples(moments: Moments) -> Iterator[Floats]:
-    covariance = moments.covariance
+    covariance = compact(moments.covariance)
     multiple = DualNewton(covariance).minimise(moments.mean) if suits_newton(covariance) else None
     if multiple is not None:
         yield multiple

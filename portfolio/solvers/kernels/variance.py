@@ -26,6 +26,13 @@ _RISKLESS = 1e-20
 _MOST_PIVOTED = 1.5
 
 
+def compact(covariance: Covariance) -> Covariance:
+    """The same matrix with no more factors than assets, for methods that price each factor."""
+    if len(covariance.factors) <= len(covariance.diagonal):
+        return covariance
+    return Covariance(covariance.diagonal, np.asarray(np.linalg.qr(covariance.factors, mode="r")))
+
+
 class VarianceKernel:
     def __init__(
         self, covariance: Covariance, polytope: Polytope, near: Floats | None = None
@@ -74,11 +81,7 @@ class VarianceKernel:
 
     @cached_property
     def _compact(self) -> Covariance:
-        """The same matrix with no more factors than assets, for methods that price each factor."""
-        diagonal, factors = self.covariance.diagonal, self.covariance.factors
-        if len(factors) <= len(diagonal):
-            return self.covariance
-        return Covariance(diagonal, np.asarray(np.linalg.qr(factors, mode="r")))
+        return compact(self.covariance)
 
     def _by_pivoting(self, reward: Floats) -> Guesses:
         polytope, most = self.polytope, int(_MOST_PIVOTED * len(self.covariance.factors))

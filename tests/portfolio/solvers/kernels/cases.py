@@ -25,15 +25,17 @@ MODELS = {
     "cvar": {"model": "cvar", "confidence": 0.87},
     "lpm-1": {"model": "lpm", "order": 1, "threshold": 0.004},
     "lpm-2": {"model": "lpm", "order": 2, "threshold": 0.004},
+    "mad": {"model": "mad"},
+    "utility": {"model": "mean-variance", "risk_aversion": 30},
 }
-LIMITS = ("none", "cap", "bounds", "sectors", "turnover", "all")
+LIMITS = ("none", "cap", "bounds", "sectors", "turnover", "all", "shorts", "all_shorts")
 ODDITIES = ("duplicates", "ties", "bad_tick", "riskless", "full_caps", "top_target", "no_trade")
 
 
 def variants(model):
     """The model's settings, with and without shrinkage if it has a covariance."""
     keys = MODELS[model]
-    return [keys] if keys["model"] in ("cvar", "lpm") else [keys, keys | {"covariance": "sample"}]
+    return [keys] if keys["model"] in ("cvar", "lpm", "mad") else [keys, keys | {"covariance": "sample"}]
 
 
 class HandedOver(Exception):
@@ -57,6 +59,11 @@ def random_returns(random, days, assets):
 
 def random_limits(random, kind, assets):
     """Limits of that kind, which some mix near equal weights is sure to meet."""
+    if kind.endswith("shorts"):
+        limits = random_limits(random, "all" if kind == "all_shorts" else "cap", assets)
+        lower = limits.lower - random.choice([0, 1, 2], assets) / (assets + 1)
+        gross = random.uniform(1, 1.6) if kind == "all_shorts" and lower.min() < 0 else None
+        return replace(limits, lower=lower, gross=gross)
     inside = random.dirichlet(np.full(assets, 20))
     limits = Limits.none(assets)
     if kind == "cap":

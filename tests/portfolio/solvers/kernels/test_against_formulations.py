@@ -8,7 +8,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from portfolio.solvers.exact import solve_exactly
+from portfolio.solvers.exact import solve_exactly, solve_without_kernels
+from portfolio.solvers.kernels.active_set import pivot
+from portfolio.solvers.kernels.polytope import Polytope
 from tests.portfolio.solvers.kernels.cases import (
     LIMITS,
     MODELS,
@@ -58,6 +60,26 @@ def test_ordinary_cases_need_no_cvxpy(model, kind):
             with without_cvxpy():
                 answer = solve_exactly(problem)
             assert_matches_formulation(problem, answer)
+
+
+@pytest.mark.parametrize("kind", ["none", "all", "shorts"])
+@pytest.mark.parametrize("model", ["mean-variance", "cvar", "lpm-1", "lpm-2", "mad"])
+def test_long_windows_need_no_cvxpy(model, kind):
+    problem = random_problem(4, MODELS[model], kind, 400, 45)
+    with without_cvxpy():
+        answer = solve_exactly(problem)
+    assert_matches_formulation(problem, answer)
+
+
+@pytest.mark.parametrize("kind", ["none", "cap", "sectors", "shorts"])
+def test_pivoting_by_itself_reaches_the_optimum_from_any_start(kind):
+    """The other methods would hide its failures."""
+    problem = random_problem(1, {"model": "min-variance"}, kind, 200, 50)
+    polytope, reward = Polytope.of(problem.limits), np.zeros(50)
+    reference = solve_without_kernels(problem).weights
+    for near in (None, reference, np.full(50, 0.02)):
+        mix, _ = pivot(problem.market.covariance, polytope, reward, near, 50)
+        assert mix == pytest.approx(reference, abs=1e-6)
 
 
 def test_a_riskless_gain_is_found_without_cvxpy():

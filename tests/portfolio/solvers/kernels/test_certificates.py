@@ -7,9 +7,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from portfolio.constraints.limits import Limits, TradingCost
 from portfolio.models.mixes import Mixes
 from portfolio.solvers.exact import solve_exactly
-from portfolio.solvers.kernels import interior
+from portfolio.solvers.kernels import active_set, interior, shortfalls, variance
 from portfolio.solvers.kernels.newton import DualNewton
 from portfolio.solvers.kernels.polytope import Polytope
 from portfolio.solvers.kernels.ratio import highest_mean
@@ -35,8 +36,8 @@ def test_any_prices_give_a_valid_bound(seed, kind, assets):
 
 @pytest.fixture
 def misled(monkeypatch):
-    """Both methods solve a slightly wrong problem, so their answers are allowed but not best."""
-    minimise, candidates = DualNewton.minimise, interior.candidates
+    """Each method solves a slightly wrong problem, so its answers are allowed but not best."""
+    minimise, candidates, guesses = DualNewton.minimise, interior.candidates, shortfalls.guesses
 
     def tilted(values, size):
         return values + 0.05 * size * np.cos(np.arange(len(values)))
@@ -47,6 +48,15 @@ def misled(monkeypatch):
     def wrong_interior(programme):
         return candidates(replace(programme, cost=tilted(programme.cost, 1)))
 
+    def wrong_pivot(covariance, polytope, reward, *rest):
+        size = max(np.abs(reward).max(), 1e-4)
+        return active_set.pivot(covariance, polytope, tilted(reward, size), *rest)
+
+    def wrong_simplex(polytope, returns, *rest):
+        return guesses(polytope, tilted(returns[0], 4) - returns[0] + returns, *rest)
+
+    monkeypatch.setattr(variance, "pivot", wrong_pivot)
+    monkeypatch.setattr(shortfalls, "guesses", wrong_simplex)
     monkeypatch.setattr(DualNewton, "minimise", wrong_newton)
     monkeypatch.setattr(interior, "candidates", wrong_interior)
 
@@ -67,3 +77,10 @@ def test_limits_that_nothing_meets_are_left_to_the_formulation(model):
     limits = replace(problem.limits, turnover=replace(problem.limits.turnover, total=0.01))
     with without_cvxpy(), pytest.raises(HandedOver):
         solve_exactly(replace(problem, limits=limits))
+
+
+def test_a_polytope_refuses_limits_that_it_cannot_state():
+    limits = replace(Limits.none(3), cost=TradingCost(np.zeros(3), 0.1))
+    assert not Polytope.describes(limits)
+    with pytest.raises(ValueError, match="cost"):
+        Polytope.of(limits)
