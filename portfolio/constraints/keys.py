@@ -111,8 +111,9 @@ class Constraints(Settings):
     @property
     def given(self) -> list[str]:
         """The keys that restrict a portfolio, and `SHORTS`. `sectors` alone only labels it."""
+        values = {key: value for key, value in vars(self).items() if value is not None}
         idle = {"min_weight": 0, "net_exposure": 1, "turnover_penalty": 0, "sectors": self.sectors}
-        keys = [key for key, value in vars(self).items() if value not in (None, {}, idle.get(key))]
+        keys = [key for key, value in values.items() if value not in ({}, idle.get(key))]
         return [SHORTS, *keys] if self.shorts else keys
 
     @property
@@ -157,6 +158,8 @@ class Constraints(Settings):
         trades: float = 1.0,
     ) -> Limits:
         """`trades` is how many fall in the model's horizon, so their cost is spread over time."""
+        if not self.given:
+            return Limits.none(len(symbols))
         floor, cap = self.min_weight or 0.0, self.max_weight or 1.0
         lower, upper = np.full(len(symbols), floor), np.full(len(symbols), cap)
         if self.bounds:

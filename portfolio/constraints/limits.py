@@ -6,7 +6,7 @@ outside these limits.
 
 import math
 from dataclasses import dataclass, fields, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -81,9 +81,13 @@ class Limits:
     risk_caps: tuple[RiskCap, ...] = ()
     cost: TradingCost | None = None
 
-    @classmethod
-    def none(cls, assets: int) -> "Limits":
-        return cls(np.zeros(assets), np.ones(assets))
+    @staticmethod
+    @lru_cache(maxsize=8)
+    def none(assets: int) -> "Limits":
+        """Kept, since on a few assets making them costs a tenth of a solve."""
+        ends = np.array([np.zeros(assets), np.ones(assets)])
+        ends.flags.writeable = False
+        return Limits(*ends)
 
     @cached_property
     def shorts(self) -> bool:
@@ -125,6 +129,8 @@ class Limits:
 
     def violation(self, mix: Floats) -> float:
         """The most by which the mix breaks any limit."""
+        if self.free:
+            return max(abs(float(mix.sum()) - 1), -float(mix.min()))
         outside = np.maximum(self.lower - mix, mix - self.upper).max()
         breaches = [abs(mix.sum() - self.total), outside]
         if self.groups:
@@ -139,6 +145,9 @@ class Limits:
 
     def tidied(self, mix: Floats) -> Floats:
         """A nearly feasible mix with no dust, inside its bounds and summing to the total."""
+        if self.free:
+            kept: Floats = np.where(mix < DUST, 0.0, mix)
+            return kept / float(kept.sum())
         tidy = np.minimum(np.maximum(np.where(abs(mix) < DUST, 0.0, mix), self.lower), self.upper)
         if missing := self.total - float(tidy.sum()):
             room = np.minimum(abs(tidy), self.upper - tidy if missing > 0 else tidy - self.lower)

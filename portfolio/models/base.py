@@ -1,4 +1,4 @@
-"""What every model provides, and the problem that a solver is stated."""
+"""What every model provides, and the problem that a solver is given."""
 
 import math
 from abc import abstractmethod

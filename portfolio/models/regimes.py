@@ -60,7 +60,7 @@ def _estimate_regimes(market: Market) -> list[Regime]:
             "them from. Set scenarios=FILE.json."
         )
     returns = market.history
-    guide = returns.mean(axis=1) if market.benchmark is None else market.benchmark
+    guide = returns.mean(axis=1) if (index := market.benchmark_history) is None else index
     blocks = np.array_split(np.arange(len(returns)), max(len(returns) // _BLOCK, _LEAST_BLOCKS))
     order = np.argsort([np.log1p(guide[block]).mean() for block in blocks], kind="stable")
     tail = round(len(blocks) / len(_NAMES))

@@ -204,8 +204,7 @@ def _shortfall_span(case: Case) -> tuple[float, float]:
 def _point(case: Case, parameter: str, value: Any) -> dict[str, Any]:
     solution = _with(case, {parameter: value}).solve()
     weights = solution.weights.to_numpy()
-    places = weights.nonzero()[0]
-    held = dict(zip(solution.weights.index[places].tolist(), weights[places].tolist(), strict=True))
+    held = {case.market.symbols[at]: float(weights[at]) for at in weights.nonzero()[0].tolist()}
     return {
         parameter: value,
         "status": solution.status,

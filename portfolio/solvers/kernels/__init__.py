@@ -8,6 +8,7 @@ import time
 from dataclasses import replace
 
 from portfolio.arrays import Floats
+from portfolio.estimation.covariance import Covariance
 from portfolio.models.answer import Answer
 from portfolio.models.bank import BankModel
 from portfolio.models.base import Problem, TargetModel
@@ -24,8 +25,9 @@ from portfolio.models.var import Var
 from portfolio.solvers.kernels.downside import least_cvar, least_lpm
 from portfolio.solvers.kernels.polytope import Polytope
 from portfolio.solvers.kernels.ratio import best_positive_ratio, best_quantile, highest_mean
-from portfolio.solvers.kernels.variance import VarianceKernel
+from portfolio.solvers.kernels.variance import VarianceKernel, least_variance_of_few
 
+_FEW = 50
 _TUNED = (
     BankModel,
     Cvar,
@@ -66,13 +68,9 @@ def solve_with_kernel(problem: Problem) -> Answer | None:
                 market.means / aversion
             )
         case MeanVariance() | MinVariance():
-            mix = VarianceKernel(
-                market.covariance, _polytope(problem), problem.near
-            ).least_variance()
+            mix = _least_variance(problem, market.covariance)
         case MinTrackingError():
-            mix = VarianceKernel(
-                market.active_moments.covariance, _polytope(problem)
-            ).least_variance()
+            mix = _least_variance(problem, market.active_moments.covariance)
         case Cvar():
             mix = least_cvar(market.history, model.confidence, _polytope(problem))
         case Lpm(order=1 | 2):
@@ -82,6 +80,14 @@ def solve_with_kernel(problem: Problem) -> Answer | None:
         case Var() if _polytope(problem).on_simplex:
             return _search_value_at_risk(problem, model)
     return None if mix is None else Answer(mix)
+
+
+def _least_variance(problem: Problem, covariance: Covariance) -> Floats | None:
+    few = problem.limits.free and len(covariance.diagonal) <= min(_FEW, len(covariance.factors))
+    aims = isinstance(problem.model, TargetModel) and problem.model.target is not None
+    if few and not aims and (mix := least_variance_of_few(covariance)) is not None:
+        return mix
+    return VarianceKernel(covariance, _polytope(problem), problem.near).least_variance()
 
 
 def _search_value_at_risk(problem: Problem, model: Var) -> Answer:

@@ -41,7 +41,7 @@ def pivot(
         pull, left = gain[chosen], levels[binding]
         if full.any():
             pull, left = pull - whole.times(pieces)[chosen], left - active @ pieces
-        part, border = factors.take(chosen, axis=1), active.take(chosen, axis=1)
+        part, border = factors[:, chosen], active.take(chosen, axis=1)
         system = np.zeros((count + len(active),) * 2)
         system[:count, :count] = part.T @ part
         system.flat[: count * (len(system) + 1) : len(system) + 1] += diagonal[chosen]
@@ -64,6 +64,23 @@ def pivot(
         if np.count_nonzero(entering) > (places := max(count // 2, _FIRST_HOLDINGS)):
             entering = eager >= np.partition(eager, -places)[-places]
         free, full, binding = free & ~(under | over) | entering, full & ~entering | over, wanted
+    return None
+
+
+def pivot_in_cone(matrix: Floats, reward: Floats) -> Floats | None:
+    """The same over all x >= 0, for so few assets that NumPy's own overhead is most of the cost."""
+    free = reward > 0
+    for _ in range(_MAX_STEPS):
+        chosen, multiple = free.nonzero()[0], np.zeros(len(reward))
+        columns = matrix.take(chosen, axis=1)
+        try:
+            multiple[chosen] = held = np.linalg.solve(columns.take(chosen, axis=0), reward[chosen])
+        except np.linalg.LinAlgError:
+            return None
+        wanted = np.where(free, multiple, reward - columns @ held) > 0
+        if wanted.tobytes() == free.tobytes():
+            return multiple
+        free = wanted
     return None
 
 

@@ -84,11 +84,23 @@ def highest_mean(means: Floats, limits: Limits) -> Floats | None:
 
 def _richest(means: Floats, exposures: Floats, polytope: Polytope) -> Floats | None:
     """max μ'w among the mixes with no exposure. Both are in typical units."""
-    for mix, prices, row_prices in mixes(polytope, Risk(exposures), -means):
+    for mix, prices, row_prices in _rich_mixes(means, exposures, polytope):
         bound = -polytope.lowest(-means - prices @ exposures, row_prices)
         if np.linalg.norm(exposures @ mix) <= _NIL and bound - means @ mix <= _NIL:
             return mix
     return None
+
+
+def _rich_mixes(
+    means: Floats, exposures: Floats, polytope: Polytope
+) -> Iterator[tuple[Floats, Floats, Floats]]:
+    yield from mixes(polytope, Risk(exposures), -means)
+    if polytope.roomy and not len(exposures):
+        from portfolio.solvers.kernels.shortfalls import guesses  # imports HiGHS
+
+        # The highest mean is the least loss on one observation that returns the means.
+        for mix, _, row_prices in guesses(polytope, means[None], 0.0, 1.0, True):
+            yield mix, np.empty(0), row_prices
 
 
 def _best_riskless(moments: Moments, frontier: VarianceKernel) -> Floats | None:

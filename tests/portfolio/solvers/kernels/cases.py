@@ -35,7 +35,11 @@ ODDITIES = ("duplicates", "ties", "bad_tick", "riskless", "full_caps", "top_targ
 def variants(model):
     """The model's settings, with and without shrinkage if it has a covariance."""
     keys = MODELS[model]
-    return [keys] if keys["model"] in ("cvar", "lpm", "mad") else [keys, keys | {"covariance": "sample"}]
+    return (
+        [keys]
+        if keys["model"] in ("cvar", "lpm", "mad")
+        else [keys, keys | {"covariance": "sample"}]
+    )
 
 
 class HandedOver(Exception):

@@ -19,8 +19,10 @@ from tests.portfolio.solvers.kernels.cases import (
     MODELS,
     HandedOver,
     assert_matches_formulation,
+    problem_of,
     random_limits,
     random_problem,
+    random_returns,
     without_cvxpy,
 )
 
@@ -52,11 +54,15 @@ def misled(monkeypatch):
         size = max(np.abs(reward).max(), 1e-4)
         return active_set.pivot(covariance, polytope, tilted(reward, size), *rest)
 
+    def wrong_cone(matrix, reward):
+        return active_set.pivot_in_cone(matrix, tilted(reward, 1))
+
     def wrong_simplex(polytope, returns, *rest):
         return guesses(polytope, tilted(returns[0], 4) - returns[0] + returns, *rest)
 
     monkeypatch.setattr(variance, "pivot", wrong_pivot)
     monkeypatch.setattr(shortfalls, "guesses", wrong_simplex)
+    monkeypatch.setattr(variance, "pivot_in_cone", wrong_cone)
     monkeypatch.setattr(DualNewton, "minimise", wrong_newton)
     monkeypatch.setattr(interior, "candidates", wrong_interior)
 
@@ -69,6 +75,14 @@ def test_a_wrong_answer_is_handed_over(model, kind):
     with without_cvxpy(), pytest.raises(HandedOver):
         solve_exactly(problem)
     assert_matches_formulation(problem)
+
+
+@pytest.mark.usefixtures("misled")
+@pytest.mark.parametrize("model", ["min-variance", "cvar", "mad", "lpm"])
+def test_a_wrong_answer_on_a_long_window_is_handed_over(model):
+    returns, _ = random_returns(np.random.default_rng(0), 200, 12)
+    with without_cvxpy(), pytest.raises(HandedOver):
+        solve_exactly(problem_of(returns, None, {"model": model}))
 
 
 @pytest.mark.parametrize("model", MODELS)
