@@ -95,7 +95,7 @@ def _result(case: "Case", solution: "Solution") -> dict[str, Any]:
         "weights": solution.weights.to_dict(),
         "risk_shares": solution.risk_shares.to_dict(),
         "correction": solution.correction,
-        "cautions": list(solution.cautions),
+        "warnings": [{"kind": each.kind, "message": each.message} for each in solution.warnings],
         "promise": solution.promise and asdict(solution.promise),
         **solution.figures,
     }

@@ -21,6 +21,7 @@ _LONGEST_SPIKE = 5
 _JUMP, _RISE_DEVIATIONS, _FALL_DEVIATIONS = math.log(1.75), 12, 25
 _ABSURD = math.log(4)
 _FEWEST_MOVES = 10
+_NEIGHBOURS, _ABOVE_NEIGHBOURS = 4, 6
 _ROUND_RATIOS = np.log([1.5, 2, 3, 4, 5, 10, 20, 50, 100, 1000])
 _UNIT_ERROR = math.log(9)
 _MEDIAN_TO_DEVIATION = 1.4826
@@ -91,7 +92,7 @@ def _errors(logs: Floats, shared: Floats, usual: float) -> tuple[Floats, list[in
     sharp |= (size > _SMALL_SPIKE) & (deviations > _SMALL_SPIKE_DEVIATIONS)
     errors, starts, falls = np.zeros(len(logs)), [], []
     for row in np.flatnonzero(sharp).tolist():
-        if errors[row]:
+        if errors[row] or (not absurd[row] and _in_turmoil(size, row)):
             continue
         move = float(own[row])
         if (back := _reversal(own, logs, row, noise)) is not None:
@@ -109,6 +110,13 @@ def _errors(logs: Floats, shared: Floats, usual: float) -> tuple[Floats, list[in
         if errors[row]:
             starts.append(row)
     return errors, starts, falls
+
+
+def _in_turmoil(size: Floats, row: int) -> bool:
+    """Whether the moves around are large too. Those of the same size may be the same error."""
+    around = size[max(row - _NEIGHBOURS, 0) : row + _NEIGHBOURS + 2]
+    others = around[np.abs(around - size[row]) > size[row] / 5]
+    return len(others) > 0 and bool(size[row] < _ABOVE_NEIGHBOURS * others.mean())
 
 
 def _reversal(own: Floats, logs: Floats, row: int, noise: float) -> int | None:

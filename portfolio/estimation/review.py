@@ -82,8 +82,8 @@ class Review:
         # A coarse tick also keeps a price still, but its rare large moves show the whole risk.
         fine_tick = calm * observations < 3 * (observations - still)
         mostly = still >= max(observations / 2, _LONG_STILL)
-        hidden = (calm < 1 / (3 + 300 / observations)) | (mostly & fine_tick & (calm < 2 / 3))
-        return bool(hidden.any())
+        far_calmer = (calm < 1 / (3 + 300 / observations)) & (still >= _LONG_STILL / 2)
+        return bool((far_calmer | (mostly & fine_tick & (calm < 2 / 3))).any())
 
     def quiet(self, active: bool = False) -> Mask:
         """The assets that vary far less than the rest: bills among stocks or, in returns less the
@@ -102,7 +102,7 @@ def far_quieter(returns: Floats) -> Mask:
     means = returns.sum(axis=0) / observations
     variances = np.einsum("ti,ti->i", returns, returns) / observations - means * means
     # Short windows differ more by chance.
-    scaled = variances * (4.5 + 100 / observations) ** 2
+    scaled = variances * (4.5 + 100 / observations + 1000 / observations**2) ** 2
     typical = variances.sum() / len(variances)
     quiet: Mask = scaled < typical
     # An average that is owed to one asset's wild day is not the rest being louder.

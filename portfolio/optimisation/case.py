@@ -1,13 +1,14 @@
 """One optimisation's inputs, and what its user is told besides the weights."""
 
 import logging
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from portfolio.caveat import Caveat
 from portfolio.errors import InputError
 from portfolio.market import Market
 from portfolio.optimisation.forecast import optimise_and_forecast
@@ -30,6 +31,8 @@ class Case:
     """Figures about the input, such as the assets that were left out."""
     columns: Sequence[str] = ()
     """The input's symbols, in its own order."""
+    check: Callable[[Solution], Iterable[Caveat]] | None = None
+    """What to warn of, given the weights. It may raise."""
 
     def require_previous(self) -> None:
         """Only a strategy's first period may start from nothing."""
@@ -47,10 +50,13 @@ class Case:
         solution = optimise_and_forecast(
             self.market, self.optimiser, self.previous, self.seed, lazily=True
         )
-        for remark in filter(None, (solution.correction, *solution.cautions)):
-            log.warning("Warning: %s", remark)
+        remarks = filter(None, (solution.correction, *solution.cautions))
+        checked = self.check(solution) if self.check else ()
+        warnings = (*checked, *(Caveat("estimates", remark) for remark in remarks))
+        for warning in warnings:
+            log.warning("Warning: %s", warning.message)
         figures = {**solution.figures, **self._portfolio_figures(solution), **self.context}
-        return replace(solution, figures=figures)
+        return replace(solution, figures=figures, warnings=warnings)
 
     def _portfolio_figures(self, solution: Solution) -> dict[str, Any]:
         if solution.expected_return is None or solution.volatility is None:

@@ -83,7 +83,7 @@ def is_skipped(optimiser: Optimiser, clock: Clock) -> str | None:
     """The note, if weights that no model chose get no forecast whatever the window."""
     if not optimiser.estimators.forecast:
         return _TURNED_OFF
-    given = optimiser.model.name == "fixed" and optimiser.estimators.forecast == "auto"
+    given = optimiser.model.name in _BLIND_MODELS and optimiser.estimators.forecast == "auto"
     return _TOO_FREQUENT if given and _very_frequent(clock) else None
 
 

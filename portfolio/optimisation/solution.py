@@ -7,6 +7,7 @@ from typing import Any, Self
 
 import pandas as pd
 
+from portfolio.caveat import Caveat
 from portfolio.models.answer import Promise, Status
 
 TRADABLE: frozenset[Status] = frozenset({"optimal", "feasible", "unbounded"})
@@ -49,6 +50,8 @@ class Solution:
     """How the default estimates were corrected for this window, if they were."""
     cautions: tuple[str, ...] = ()
     """Warnings about this window's estimates."""
+    warnings: tuple[Caveat, ...] = ()
+    """All that `solve` warned of, `correction` and `cautions` included."""
     forecast: Forecast | Callable[[], Forecast] | None = field(default=None, repr=False)
     """A function is called when a forecast is first read, so that unread ones cost nothing."""
 
@@ -80,6 +83,7 @@ class Solution:
     def encoded(self) -> dict[str, Any]:
         """JSON values that `decoded` takes back."""
         values = {name: getattr(self, name) for name in self.__dataclass_fields__}
+        del values["warnings"]  # a backtest gathers its own
         return _plain(values, "weights") | {"forecast": _plain(vars(self._forecast), "risk_shares")}
 
     @classmethod
