@@ -138,14 +138,20 @@ def _parse(text: str, separator: str, rows_before: int) -> list[Row]:
 
 
 def _swallowed_rows(row: Row, separator: str) -> bool:
-    if extent(row) == 1 and all(map(_PROSE.search, row[0].strip().split("\n")[:2])):
-        return False  # Small print runs over several lines, commas and all.
     return any(
         (cell.endswith("\n") and cell is row[-1] and separator in cell)
         or cell.partition("\n")[2].count(separator) >= max(len(row) - 1, 1)
         for cell in row
-        if "\n" in cell
+        if "\n" in cell and not _is_prose(cell, separator)
     )
+
+
+def _is_prose(cell: str, separator: str) -> bool:
+    """Small print runs over several lines, commas and all."""
+    has_cells = (
+        re.search(rf"\D{re.escape(separator)}[$-]?\d", cell) is not None and separator != " "
+    )
+    return not has_cells and all(map(_PROSE.search, cell.strip().split("\n")[:2]))
 
 
 def _after_lines(text: bytes, count: int) -> int:

@@ -24,7 +24,11 @@ class Money:
 def is_cash(row: Record) -> bool:
     """CASH and USD are tickers too, so with a quantity they need more evidence."""
     label = row["symbol"] or row["name"] or row.said[0]
-    if label.endswith("**"):  # Fidelity's mark for the fund that holds an account's cash.
+    if re.fullmatch(r"\w+\*\*", label):  # Fidelity's mark for the fund that holds the cash.
+        return True
+    if is_among(label, list_words.ASIDE) or is_among(label, list_words.PENDING):
+        return False
+    if not row["quantity"] and row["value"] and re.search(r"\bcash\b", label, re.IGNORECASE):
         return True
     worded = _says_cash(label)
     if not (worded or label in _CODES or is_among(label, list_words.SWEEP_FUNDS)):

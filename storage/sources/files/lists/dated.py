@@ -12,7 +12,7 @@ import pandas as pd
 from portfolio.errors import InputError
 from storage.sources.files.cells.grid import Grid, Row, cell_at, extent, grid_of
 from storage.sources.files.cells.opening import open_table, warn_of
-from storage.sources.files.lists.columns import candidates
+from storage.sources.files.lists.columns import candidates, only_column
 from storage.sources.files.lists.records import symbol_in
 from storage.sources.files.options import NO_OPTIONS
 from storage.sources.files.refusals import NoTableError, listed, naming, shown
@@ -45,7 +45,7 @@ def _read(grid: Grid) -> tuple["pd.DataFrame | pd.Series[float]", list[str]]:
     try:
         table = dated_table(grid)
     except NoTableError:
-        table = labelled_table(_down_the_page(grid))
+        table = _headed_table(grid) or labelled_table(_down_the_page(grid))
     row = name_row(table) or []
     columns = [
         at
@@ -86,10 +86,23 @@ def _read(grid: Grid) -> tuple["pd.DataFrame | pd.Series[float]", list[str]]:
     return long.unstack()[list(dict.fromkeys(symbols.tolist()))].sort_index(), notes
 
 
+def _headed_table(grid: Grid) -> Table | None:
+    for number, row in enumerate(grid.head):
+        if extent(row) > 1 and not any(map(is_number, row)) and candidates(row, "symbol"):
+            sample = [below for below in grid.head[number + 1 :] if extent(below) > 1]
+            at = only_column(row, "symbol")
+            if sample and not any(
+                re.fullmatch(r"-?\d*[.,]\d+.*", cell_at(r, at)) and is_number(cell_at(r, at))
+                for r in sample
+            ):
+                return Table(grid, number + 1, at, sample, [row], dated=False)
+    return None
+
+
 def _down_the_page(grid: Grid) -> Grid:
     """One row of symbols over one row of numbers is turned on its side."""
     filled = [row for row in grid.head if extent(row)]
-    if len(filled) != 2 or len(filled[0]) != len(filled[1]) or candidates(filled[0], "symbol"):
+    if len(filled) != 2 or len(filled[0]) != len(filled[1]):
         return grid
     if not all(map(is_number, filled[1])) or not re.search("[.,%]", filled[1][0]):
         return grid
@@ -99,13 +112,13 @@ def _down_the_page(grid: Grid) -> Grid:
 
 def _symbol_column(table: Table, row: Row, columns: list[int]) -> int | None:
     """None in a wide table, where Stock may head a column of weights."""
+    if not table.dated:
+        return table.label
     named = [
         at
         for at in candidates(row, "symbol")
         if table.is_text(at) or all(len(c) > 3 and c.isalnum() for c in table.cells(at) or [""])
     ]
-    if not table.dated:
-        return named[0] if named else table.label
     texts = [at for at in columns if table.is_text(at)]
     return next(iter(named or (texts if len(columns) == 2 else [])), None)
 

@@ -86,6 +86,12 @@ def _sort_rows(
         elif is_among(label, list_words.PENDING) and not row["quantity"]:
             signed = [cell for cell in row.cells if shape_of(cell).unit not in ("", "%")]
             pending.append(Money(label, money_in(row).cell or "".join(signed[:1]), None))
+        elif (
+            row["value"]
+            and row["name"]
+            and not (row["symbol"] or row["quantity"] or mentions_total(label))
+        ):
+            notes.append(f"skipped {shown(label)}, which has a value but no symbol or quantity")
         elif _is_no_holding(row, label):
             skipped.append(label)
         else:

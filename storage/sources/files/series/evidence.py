@@ -51,15 +51,42 @@ def fall_by_dividends(yields: Floats, moves: Floats, usual: Floats) -> bool | No
     return None if abs(odds) < _STRONG else bool(odds > 0)
 
 
-def rescaled_before(closes: Floats, event: int) -> bool:
-    """Whole cents from a dividend on, and none just before it: those closes were adjusted."""
-    before, after = closes[max(0, event - 10) : event], closes[event : event + 10]
-    enough = len(before) >= 3 and len(after) >= 3
-    return bool(enough and _in_cents(after).all() and _in_cents(before).mean() < 0.3)
+def rescaled_by_dividend(before: Floats, after: Floats, paid: float) -> bool | None:
+    """Whether the closes before a dividend were adjusted for it, if their ticks show it.
+
+    Traded prices are multiples of a tick, and an adjustment shrinks the tick with them.
+    """
+    if min(len(before), len(after)) < 3:
+        return None
+    if _in_cents(before).all():
+        # Rounding also gives whole cents, but not the noise of Yahoo's single precision.
+        return False if (before != before.round(2)).mean() > 0.5 else None
+    if _in_cents(after).all() and _in_cents(before).mean() < 0.3:
+        return True
+    earlier, later = _tick(before), _tick(after)
+    if earlier is None or later is None:
+        return None
+    return True if abs(np.log(later / earlier) / np.log1p(paid) - 1) < 0.2 else None
 
 
 def _in_cents(prices: Floats) -> Flags:
     return np.asarray(np.abs(prices - prices.round(2)) <= 1e-7 * prices)
+
+
+def _tick(prices: Floats) -> float | None:
+    """The largest step of which all their differences are multiples."""
+    gaps = np.sort(np.diff(np.unique(prices)))
+    gaps = gaps[gaps > 1e-6 * prices[0]]
+    for parts in range(1, 21) if len(gaps) >= 7 else ():
+        length, ticks = gaps[0], parts
+        for gap in gaps[1:]:
+            count = gap * ticks / length
+            if abs(count - round(count)) > 0.05:
+                break
+            length, ticks = length + gap, ticks + round(count)
+        else:
+            return float(length / ticks)
+    return None
 
 
 def as_split(ratio: float, tolerance: float) -> float | None:

@@ -37,7 +37,7 @@ class Closes:
 
     @cached_property
     def first(self) -> Flags:
-        return np.diff(self.codes, prepend=-1) != 0
+        return np.asarray(np.diff(self.codes, prepend=-1) != 0)
 
     @cached_property
     def moves(self) -> Floats:
@@ -110,7 +110,7 @@ def _carried(closes: Closes, factors: Floats) -> Floats:
     """A blank among a symbol's running factors repeats its neighbour."""
     own = pd.Series(np.where(factors > 0, factors, np.nan)[closes.rows])
     filled = own.groupby(closes.codes).ffill().groupby(closes.codes).bfill()
-    return filled.fillna(1).to_numpy(float)
+    return np.asarray(filled.fillna(1), np.float64)
 
 
 def _stated_ratios(closes: Closes) -> tuple[Floats, Floats | None]:
@@ -123,15 +123,23 @@ def _stated_ratios(closes: Closes) -> tuple[Floats, Floats | None]:
     def running(factors: Floats) -> tuple[Floats, Floats]:
         return np.nan_to_num(factors / closes.previous(factors), nan=1), factors
 
+    def lasts(stated: Floats) -> bool:
+        return bool(((stated > 0) & (stated != 1) & (stated == closes.previous(stated))).any())
+
     if Action.FACTOR in actions:
         factors = _carried(closes, actions[Action.FACTOR])
         stated = np.nan_to_num(actions[Action.FACTOR][closes.rows], nan=1)
         once = 1 / on_the_day(actions[Action.FACTOR])
         misfit = [np.nansum(np.abs(closes.moves + np.log(r))) for r in (once, running(factors)[0])]
-        lasts = ((stated != 1) & (stated == closes.previous(stated))).any()
-        if lasts or misfit[1] < misfit[0] - 0.1 or (stated != 1).sum() > max(1, len(stated) / 2):
+        if (
+            lasts(stated)
+            or misfit[1] < misfit[0] - 0.1
+            or (stated != 1).sum() > max(1, len(stated) / 2)
+        ):
             return running(factors)
         return once, None
+    if Action.SPLIT in actions and lasts(actions[Action.SPLIT][closes.rows]):
+        return running(_carried(closes, actions[Action.SPLIT]))[0], None
     if Action.SPLIT in actions:
         return on_the_day(actions[Action.SPLIT]), None
     if Action.DIVISOR in actions:
@@ -184,12 +192,10 @@ def _apply_dividends(closes: Closes, growth: Growth, covered: Flags, by_custom: 
         return
     at = np.flatnonzero((paid > 0) & ~covered)
     yields, moves = paid[at] / closes.prices[at], closes.moves[at] + np.log(growth.steps[at])
+    rescaled = _rescaled(closes, growth, at)
     fall = evidence.fall_by_dividends(yields, moves, evidence.usual_moves(closes.moves, at))
-    if fall is None:
-        split_since = (growth.splits != 1)[at]
-        last = at[(np.diff(closes.codes[at], append=-1) != 0) & ~split_since]
-        rescaled = [evidence.rescaled_before(*_own_closes(closes, row)) for row in last]
-        fall = not by_custom and sum(rescaled) <= len(rescaled) / 2
+    if rescaled is not None or fall is None:
+        fall = not (by_custom if rescaled is None else rescaled)
     misfits = at[(yields > 0.3) & (moves > -np.log1p(yields) / 2)]
     if not fall and (by_custom or not len(misfits)):
         growth.raw = False
@@ -206,9 +212,18 @@ def _apply_dividends(closes: Closes, growth: Growth, covered: Flags, by_custom: 
         growth.notes.append(f"adjusted for {plural(len(at), 'dividend')}")
 
 
-def _own_closes(closes: Closes, row: int) -> tuple[Floats, int]:
-    start, end = np.searchsorted(closes.codes, closes.codes[row] + np.arange(2))
-    return closes.prices[start:end], row - start
+def _rescaled(closes: Closes, growth: Growth, dividends: Ints) -> bool | None:
+    """What most of the latest dividends' neighbouring closes show."""
+    breaks = closes.first | (growth.splits != 1) | (growth.dividends > 0)
+    edges = np.append(np.flatnonzero(breaks), len(breaks))
+    votes = []
+    for row in dividends[~closes.first[dividends] & (growth.splits[dividends] == 1)][-12:]:
+        at = np.searchsorted(edges, row)
+        before, after = closes.prices[edges[at - 1] : row], closes.prices[row : edges[at + 1]]
+        paid = growth.dividends[row] / closes.prices[row]
+        votes.append(evidence.rescaled_by_dividend(before[-40:], after[:40], paid))
+    yes, no = votes.count(True), votes.count(False)
+    return None if yes == no else yes > no
 
 
 def _is_yearly_rate(closes: Closes, paid: Floats) -> bool:

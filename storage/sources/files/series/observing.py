@@ -9,7 +9,7 @@ from portfolio.arrays import Floats
 from portfolio.errors import InputError
 from storage.sources.files.cells.grid import TEXT, cell_at, distinct, end_to_end
 from storage.sources.files.options import ReadOptions
-from storage.sources.files.refusals import NotPrices, listed, shown
+from storage.sources.files.refusals import NotPrices, UnsettledError, listed, shown
 from storage.sources.files.series.observations import Observations, row_keys
 from storage.sources.files.series.owners import Owners, find_currencies, find_owners
 from storage.sources.files.spellings.action_words import (
@@ -139,11 +139,17 @@ def _actions(body: Body, owners: Owners, edges: Ints) -> dict[Action, Floats]:
     columns: dict[Action, Floats] = {}
     for one, start, end in zip(body.layout.series, edges, edges[1:], strict=False):
         for action, position in one.actions.items():
-            values, unreadable = _action_numbers(body, body.cells(position, one.date), action)
-            unreadable = _without_codes(body, position, one, unreadable)
-            # Nothing depends on a word beside an adjusted price, or on a mere return.
+            # No price depends on these beside an adjusted one, or on a mere return.
             needed = one.quoted == one.value and action is not Action.RETURN
-            if unreadable.any() and needed and body.options.price_column is None:
+            needed = needed and body.options.price_column is None
+            try:
+                values, unreadable = _action_numbers(body, body.cells(position, one.date), action)
+            except UnsettledError:
+                if needed:
+                    raise
+                continue
+            unreadable = _without_codes(body, position, one, unreadable)
+            if needed and unreadable.any():
                 _refuse_unreadable(body, position, one, unreadable, owners)
             if action not in columns:
                 columns[action] = np.full(len(owners.codes), np.nan)
@@ -152,6 +158,7 @@ def _actions(body: Body, owners: Owners, edges: Ints) -> dict[Action, Floats]:
 
 
 def _action_numbers(body: Body, cells: pa.ChunkedArray, action: Action) -> tuple[Floats, Flags]:
+    index: Ints
     if cells.type != TEXT:
         numbers, index = NumberCells(cells.cast(pa.float64(), safe=False)), np.arange(len(cells))
     else:

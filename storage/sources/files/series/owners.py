@@ -12,7 +12,7 @@ from storage.sources.files.cells.grid import distinct
 from storage.sources.files.refusals import listed, shown
 from storage.sources.files.series.observations import row_keys
 from storage.sources.files.spellings.dates import stamp
-from storage.sources.files.spellings.headings import as_symbol, tidy
+from storage.sources.files.spellings.headings import as_symbol, fold, tidy
 from storage.sources.files.spellings.numbers import Flags, Ints
 from storage.sources.files.spellings.vocabulary import CURRENCIES, SHARE_SERIES, Role
 from storage.sources.files.tables.body import Body
@@ -70,10 +70,11 @@ def _shares(body: Body, rows: Ints) -> Flags | None:
     if body.layout.listing is None:
         return None
     listings = _from_column(body, body.layout.listing, rows)
-    others = [name for name in listings.symbols if name not in SHARE_SERIES]
-    if SHARE_SERIES[0] not in listings.symbols or any(len(name) > 2 for name in others):
+    names = [fold(name).upper() for name in listings.symbols]
+    others = [name for name in names if name not in SHARE_SERIES]
+    if SHARE_SERIES[0] not in names or any(len(name) > 2 for name in others):
         return None
-    shares: Flags = np.isin(listings.symbols, SHARE_SERIES)[listings.codes]
+    shares: Flags = np.isin(names, SHARE_SERIES)[listings.codes]
     if others:
         count = plural(int((~shares).sum()), "row")
         body.notes.append(f"skipped {count} of series other than shares: {listed(others)}")

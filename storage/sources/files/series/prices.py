@@ -89,7 +89,7 @@ def _named(found: Observations, path: Path, options: ReadOptions) -> Observation
     priced = np.unique(found.codes[~(np.isnan(found.values) & np.isnan(found.quoted))])
     present = [found.symbols[code] for code in priced] or found.symbols[:1]
     if options.symbol is not None and len(present) + len(found.refused) > 1:
-        present += found.refused
+        present += list(found.refused)
         raise InputError(
             f"--symbol names one series, but this file holds {listed(present, 3)}. "
             "Leave it out, or pick one with --price-column or --sheet."

@@ -114,13 +114,19 @@ def _is_named_a_rate(names: list[str], titled: bool) -> bool:
 
 
 def _are_yields(values: Floats, *, named: bool) -> bool:
-    steps = np.diff(values)
     if named:
-        # A bill fund's value only climbs, and returns forget their last level.
-        accrues = len(steps) >= 20 and np.mean(steps > 0) > 0.6 and np.mean(steps < 0) < 0.1
-        jumpy = len(steps) >= 2 and np.mean(values[1:] * values[:-1] < 0) > 0.2
-        return not accrues and not jumpy
+        changes_sign = len(values) > 2 and np.mean(values[1:] * values[:-1] < 0) > 0.2
+        return not changes_sign and not _accrues(values)
     return len(values) >= 20 and (_passes_through_zero(values) or _rests_near_zero(values))
+
+
+def _accrues(values: Floats) -> bool:
+    """A bill fund stays at 1, or creeps up between payouts. A rate moves by more of itself."""
+    if values.min() <= 0 or len(values) < 20:
+        return bool((values == 1).all())
+    steps = np.diff(np.log(values))
+    creeps = (steps > 0).sum() > 4 * (steps < 0).sum() and np.abs(steps).max() < 0.015
+    return bool(creeps or (values == 1).all())
 
 
 def _passes_through_zero(values: Floats) -> bool:

@@ -21,6 +21,7 @@ from storage.sources.files.series.observations import Observations
 from storage.sources.files.series.observing import observe
 from storage.sources.files.series.rates import without_yields
 from storage.sources.files.spellings.headings import PRICE_ROLES, as_symbol
+from storage.sources.files.spellings.rate_words import RATE_CODES
 from storage.sources.files.spellings.vocabulary import Role
 from storage.sources.files.tables.layout import Layout, find_layout
 from storage.sources.files.tables.sections import FirstTable, note_skipped, read_first_table
@@ -39,7 +40,8 @@ class Sheet:
 
 def read_sheets(path: Path, options: ReadOptions) -> Sheet:
     """The first sheet, with the observations of all that were read."""
-    read = partial(_read_table, options=options, alias=bare_name(path))
+    alias = options.symbol if RATE_CODES.search(options.symbol or "") else None
+    read = partial(_read_table, options=options, alias=alias or bare_name(path))
 
     def read_sheet(grid: Grid) -> Sheet:
         return _with_later_tables(read_first_table(grid, options, read), read)

@@ -54,7 +54,7 @@ def from_returns(closes: Closes, action: Action, scale: float, fallback: Growth)
             f"the closes' own change stands in for {plural(missing, 'missing return')}"
         )
     for row in np.flatnonzero(returns[closes.rows] <= -1):
-        symbol, day = closes.name(row)
+        symbol, day = closes.name(int(row))
         growth.refused[symbol] = f"{shown(symbol)} loses 100% or more on {day}, yet has a price."
     if Action.PRICE_RETURN in actions:
         price_returns = actions[Action.PRICE_RETURN][closes.rows] * scale

@@ -206,7 +206,7 @@ def _by_field(
     ]
     if not series:
         raise NotPrices("it has dates but no column of prices.")
-    used = {*roles.values()}
+    used: set[int | None] = {*roles.values()}
     used |= {at for one in series for at in (one.value, one.quoted, *one.actions.values())}
     unused = {at: found for at, found in fields.items() if at not in used}
     spare = [at for at, found in unused.items() if found.role is None and table.is_text(at)]

@@ -35,6 +35,7 @@ def test_numbers_by_symbol(saved, text):
         ("date,A\n2024-01-15,0.5\n2024-01-15,0.4\n", "twice on 2024-01-15"),
         ("date,A\n2024-01-15,0.5\n2024-01-16,half\n", "'half'"),
         ("date,A\n2024-01-15,0.5\n2024-01-16,0.5\n,0.4\n", "where a date"),
+        ("symbol,mu\nA,about 0.05\nB,0.1\n", "'about 0.05'"),
         ("symbol,low,high\nA,0.1,0.2\n", "several columns"),
     ],
 )

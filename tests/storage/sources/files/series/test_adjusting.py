@@ -43,6 +43,7 @@ def layouts(s):
         "ratios in words": raw | {"split": written},
         "ratios upside down": raw | {"split": 1 / s["split"]},
         "a factor on the day": raw | {"AdjFactor": 1 / s["split"]},
+        "a running split factor": raw | {"split_factor": 1 / s["shares"]},
         "tushare": {"close": s["close"], "adj_factor": 7 * factor},
         "a factor that divides": {"close": s["close"], "adj_factor": 1 / factor},
         "a factor that includes the dividends": raw | {"adj_factor": factor},
@@ -68,6 +69,8 @@ def layouts(s):
             "Dividends": restated["dividend"],
             "Stock Splits": events,
         },
+        "yfinance renamed and cut short": restated
+        | {"close": 0.987 * s["adjusted"], "split": events},
         "yfinance renamed": restated | {"close": s["adjusted"], "split": events},
     }
 
