@@ -1,5 +1,6 @@
 """`portfolio rebalance` and `portfolio schedule`."""
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -15,6 +16,8 @@ if TYPE_CHECKING:
     from storage.records.decisions import StoredDecision
 
 commands = typer.Typer()
+
+_WORDS = ("symbol", "action", "currency", "reason")
 
 
 @commands.command()
@@ -131,25 +134,50 @@ def _show_forecast(decision: "StoredDecision") -> None:
         say(f"Corrected: {decision.correction}")
 
 
-def _show_account(decision: "StoredDecision", plan: "OrderPlan") -> None:
-    from flows.live.order_file import COLUMNS, Digits, order_cells
-
-    say("")
-    print_table(
-        ("symbol", "lot", "held", "after", "target %", "after %"),
-        [
-            (
-                held.symbol,
-                *map(Digits, (held.lot, held.quantity_before, held.quantity_after)),
-                round(100 * decision.weights.get(held.symbol, 0.0), 2),
-                round(100 * held.weight_after, 2),
-            )
-            for held in plan.positions
-        ],
+def _print_exactly(columns: Sequence[str], rows: Sequence[Sequence[object]]) -> None:
+    """Figures come as text and are aligned here, since `print_table` would round them."""
+    widths = [
+        0 if name in _WORDS else max(len(str(row[place])) for row in (columns, *rows))
+        for place, name in enumerate(columns)
+    ]
+    heading, *padded = (
+        [str(cell or "-").rjust(width) for cell, width in zip(row, widths, strict=True)]
+        for row in (columns, *rows)
     )
+    print_table(heading, padded)
+
+
+def _show_account(decision: "StoredDecision", plan: "OrderPlan") -> None:
+    from flows.live.order_file import COLUMNS, order_cells
+    from portfolio.trading.money import written
+
+    positions = [
+        (
+            held.symbol,
+            *map(written, (held.lot, held.quantity_before, held.quantity_after)),
+            f"{100 * decision.weights.get(held.symbol, 0.0):.2f}",
+            f"{100 * held.weight_after:.2f}",
+        )
+        for held in plan.positions
+    ]
+    say("")
+    _print_exactly(("symbol", "lot", "held", "after", "target %", "after %"), positions)
     say("")
     if plan.orders:
-        print_table(COLUMNS, map(order_cells, plan.orders), "Orders, in this sequence")
+        shown = (
+            "symbol",
+            "action",
+            "quantity",
+            "price",
+            "currency",
+            "lot",
+            "value",
+            "fee",
+            "reason",
+        )
+        rows = [dict(zip(COLUMNS, order_cells(order), strict=True)) for order in plan.orders]
+        say("Orders, in this sequence")
+        _print_exactly(shown, [[row[column] for column in shown] for row in rows])
     else:
         say("No orders.")
     unit = f" {decision.currency}" if decision.currency else ""

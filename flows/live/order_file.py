@@ -6,10 +6,9 @@ import os
 import re
 import tempfile
 from collections.abc import Sequence
-from decimal import Decimal
 from pathlib import Path
 
-from portfolio.trading.money import to_decimal, written
+from portfolio.trading.money import Quantity, to_decimal, written
 from portfolio.trading.orders import Order
 from storage.database.spreadsheet import safe_cell
 from storage.records.decisions import StoredDecision
@@ -30,13 +29,6 @@ COLUMNS = (
 _LONGEST_NAME = 50
 
 
-class Digits(Decimal):
-    """A number that is never written with an exponent, which a broker's import would not read."""
-
-    def __str__(self) -> str:
-        return written(self)
-
-
 def file_safe(name: str) -> str:
     """`name` if it can be part of a file's name. If not, a likeness that no other name has."""
     plain = re.sub(r"[^\w.-]+", "_", name).strip(".-")[:_LONGEST_NAME]
@@ -48,10 +40,10 @@ def short_hash(text: str) -> str:
 
 
 def order_cells(order: Order) -> tuple[object, ...]:
-    """In the order of `COLUMNS`. Amounts are rounded for reading; the price is as quoted."""
+    """In the order of `COLUMNS`. Value and fee are rounded for reading. No number has an exponent."""
     cells = {column: getattr(order, column) for column in COLUMNS}
     cells.update(value=to_decimal(order.value, 2), fee=to_decimal(order.fee, 2))
-    return tuple(Digits(cell) if isinstance(cell, Decimal) else cell for cell in cells.values())
+    return tuple(written(cell) if isinstance(cell, Quantity) else cell for cell in cells.values())
 
 
 def mark_superseded(path: Path, decision_id: int) -> None:

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from portfolio.errors import InputError, PortfolioError
 from portfolio.trading.money import to_decimal
 from portfolio.trading.orders import plan_orders
-from portfolio.trading.terms import Costs, Quote
+from portfolio.trading.terms import Cap, Costs, Quote, Restrictions
 
 FREE = Costs()
 
@@ -185,3 +185,84 @@ def test_amounts_keep_more_digits_than_the_decimal_context():
     text = "123456789012345678.123456789012345678"
     assert str(to_decimal(Fraction(text))) == text
     assert str(to_decimal(Fraction(1500))) == "1500"
+
+
+def actions(plan):
+    return [(order.action, order.symbol, order.quantity) for order in plan.orders]
+
+
+def test_large_lots_do_not_take_the_account_further_from_its_target():
+    holdings, prices = {"A": Decimal(200), "B": Decimal(100)}, quotes(100, A=717, B=8461)
+    plan = plan_orders({"A": 0.33, "B": 0.67}, holdings, Decimal(10_500), prices, FREE)
+    assert (plan.orders, plan.distance) == ((), pytest.approx(0.33 - 0.1434))
+
+
+def test_a_cap_is_met_even_by_selling_more_than_is_needed():
+    capped = Restrictions([Cap("A", {"A": 1}, 0.5)])
+    account = {"A": 0.5, "B": 0.5}, {"A": Decimal(52), "B": Decimal(48)}, Decimal(0)
+    terms = quotes(A=10, B=10), Costs(min_trade=Decimal(100))
+    assert plan_orders(*account, *terms).orders == ()
+    assert trades(plan_orders(*account, *terms, capped))[0] == ("sell", "A", 10)
+
+
+def test_a_cap_that_cannot_be_met_does_not_block_the_other_orders():
+    capped = Restrictions([Cap(symbol, {symbol: 1}, 0.5) for symbol in "AB"], buy_only=True)
+    account = {"A": 0.5, "B": 0.5}, {"A": Decimal(80)}, Decimal(205)
+    plan = plan_orders(*account, quotes(A=10, B=10), Costs(Decimal(10)), capped)
+    assert trades(plan) == [("buy", "B", 20)]
+
+
+def test_new_cash_fills_the_deepest_shortfalls_first():
+    holdings = {"A": Decimal(7000), "B": Decimal(1000), "C": Decimal(500), "Z": Decimal(10)}
+    weights, prices = dict.fromkeys("ABC", 1 / 3), quotes(A=1, B=1, C=1, Z=1)
+    plan = plan_orders(weights, holdings, Decimal(1500), prices, FREE, Restrictions(buy_only=True))
+    assert trades(plan) == [("buy", "C", 1000), ("buy", "B", 500)]
+
+
+def test_a_frozen_holding_counts_and_is_not_traded():
+    weights, holdings = {"A": 0.5, "B": 0.25, "C": 0.25}, {"A": Decimal(80)}
+    frozen = Restrictions(frozen={"A"})
+    plan = plan_orders(weights, holdings, Decimal(20), quotes(A=1, B=1, C=1), FREE, frozen)
+    assert trades(plan) == [("buy", "B", 10), ("buy", "C", 10)]
+
+
+def test_rounding_does_not_break_the_turnover_limit():
+    account = {"A": 0.57, "B": 0.43}, {"A": Decimal(5), "B": Decimal(5)}, Decimal(0)
+    assert plan_orders(*account, quotes(A=1, B=1), FREE).turnover == 0.2
+    limited = Restrictions(max_turnover=0.14)
+    assert plan_orders(*account, quotes(A=1, B=1), FREE, limited).orders == ()
+
+
+def test_positions_are_closed_before_they_reverse():
+    holdings = {"A": Decimal("10.5"), "B": Decimal(-20), "Z": Decimal(-5)}
+    prices, costs = quotes(A=10, B=10, Z=10), Costs(min_fee=Decimal(1))
+    plan = plan_orders({"A": -0.3, "B": 1.3}, holdings, Decimal(1150), prices, costs)
+    assert actions(plan) == [
+        ("sell", "A", Decimal("10.5")),
+        ("sell short", "A", 30),
+        ("buy to cover", "B", 20),
+        ("buy to cover", "Z", 5),
+        ("buy", "B", 130),
+    ]
+    assert (plan.wealth, plan.cash_after, plan.distance) == (1005, 0, 0)
+
+
+def test_coins_and_whole_shares_in_one_account():
+    prices = {"BTC": Quote(Decimal("50996.54"), Decimal("1e-8")), "A": Quote(Decimal(300))}
+    weights = {"BTC": 0.5, "A": 0.5}
+    plan = plan_orders(weights, {}, Decimal(2000), prices, FREE)
+    held = {position.symbol: position.quantity_after for position in plan.positions}
+    assert held["A"] == 3 and float(held["BTC"]) == pytest.approx(1000 / 50996.54, rel=1e-5)
+    assert plan_orders(weights, held, round(plan.cash_after, 2), prices, FREE).orders == ()
+
+
+def test_values_and_fees_are_in_the_currency_of_the_cash():
+    prices = {
+        "A": Quote(Decimal(250), 1, "GBp", Decimal(190)),
+        "B": Quote(Decimal(950), 100, "JPY"),
+    }
+    plan = plan_orders({"A": 0.5, "B": 0.5}, {}, Decimal(190_190), prices, Costs(Decimal(10)))
+    assert [(o.quantity, o.price, o.value, o.fee) for o in plan.orders] == [
+        (200, 250, 95_000, 95),
+        (100, 950, 95_000, 95),
+    ]
