@@ -12,7 +12,7 @@ from flows.live.rebalance import Rebalance
 from flows.live.sessions import exchange_sessions
 from flows.live.snapshot import Snapshot
 from flows.live.venues import currency_of, lot_of, venue_of
-from portfolio.errors import InputError, PortfolioError
+from portfolio.errors import InputError, PortfolioError, TemporaryError
 from portfolio.prices.currencies import is_minor_unit
 from portfolio.trading.money import PLACES, Quantity, as_quantity, exact, to_decimal
 from portfolio.trading.terms import Quote
@@ -111,7 +111,7 @@ def _carried_warnings(
     if stale := [
         s for s in missing if s in request.holdings and (day - carried[s].date).days > allowed
     ]:
-        raise PortfolioError(
+        raise TemporaryError(
             f"No price on {day} for the held {some_of(stale)}, so the account cannot be valued. "
             "Ingest the prices, accept older ones with max_price_age, or list the symbol in "
             "leave_alone."

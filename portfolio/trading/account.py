@@ -50,7 +50,12 @@ class Line:
         """Let it trade, though never to the side of zero that its target is not on."""
         flat = -int(self.held / self.quote.lot)
         if buy_only:
-            lowest, highest = 0, _ANY_LOTS if self.weight > 0 <= self.held else max(flat, 0)
+            if min(self.held, self.weight) < 0:
+                raise InputError(
+                    f"{self.symbol} is short, or meant to be, and buy_only is for long positions. "
+                    "Drop buy_only."
+                )
+            lowest, highest = 0, _ANY_LOTS if self.weight else 0
         elif not self.weight:
             self.closing = Decimal(flat * self.quote.lot * self._is_large_enough(flat))
             return

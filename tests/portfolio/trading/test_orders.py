@@ -219,6 +219,12 @@ def test_new_cash_fills_the_deepest_shortfalls_first():
     assert trades(plan) == [("buy", "C", 1000), ("buy", "B", 500)]
 
 
+def test_buying_only_is_refused_with_a_short_position():
+    account = {"A": 1.0}, {"A": Decimal(-1)}, Decimal(100)
+    with pytest.raises(InputError, match="A is short"):
+        plan_orders(*account, quotes(A=1), FREE, Restrictions(buy_only=True))
+
+
 def test_a_frozen_holding_counts_and_is_not_traded():
     weights, holdings = {"A": 0.5, "B": 0.25, "C": 0.25}, {"A": Decimal(80)}
     frozen = Restrictions(frozen={"A"})
