@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from itertools import accumulate
-from math import log
+from math import isclose, log
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -71,7 +71,7 @@ def _with_stated(known: Sequence[Action], stated: Sequence[Action]) -> list[Acti
                 continue
             new_splits.append(action)
         old = kept.get((action.day, action.kind))
-        if old is None or not np.isclose(old.value, action.value, rtol=1e-6, atol=0):
+        if old is None or not isclose(old.value, action.value, rel_tol=1e-6):
             kept[action.day, action.kind] = action
     inferred = [
         each._replace(value=ratio)

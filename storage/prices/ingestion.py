@@ -213,7 +213,9 @@ def _write_set_aside(con: DuckDBPyConnection, revisions: dict[str, Revision]) ->
 
 def _write_events(con: DuckDBPyConnection, revisions: dict[str, Revision]) -> None:
     sides = [(symbol, each.before, each.after) for symbol, each in revisions.items()]
-    actions = {symbol: new.actions for symbol, old, new in sides if old.actions or new.actions}
+    actions = {
+        symbol: new.actions for symbol, old, new in sides if [*old.actions] != [*new.actions]
+    }
     faults = {symbol: new.faults for symbol, old, new in sides if old.faults or new.faults}
     replace_actions(con, actions)
     replace_faults(con, faults)

@@ -1,10 +1,12 @@
 """`portfolio ingest` and `portfolio check`, and the ingest flow."""
 
 import json
+import lzma
 from pathlib import Path
 
 import pytest
 
+from tests.releases.replay import RELEASES
 from tests.storage.fake_yahoo import yahoo  # noqa: F401
 from tests.storage.helpers import query, walk, write_csv
 
@@ -34,10 +36,39 @@ def test_a_dry_run_creates_nothing(cli, prices):
     assert not DB.exists()
 
 
+def test_a_dry_run_leaves_a_released_store_as_it_was(cli, prices):
+    released = lzma.decompress((RELEASES[0] / "store.xz").read_bytes())
+    DB.write_bytes(released)
+    assert "would store 119" in cli("ingest", prices, "--dry-run").out
+    assert DB.read_bytes() == released
+
+
+def test_rates_come_from_a_file_or_from_yahoo(cli, yahoo):
+    bills = write_csv(Path("bills.csv"), DTB3=walk(2) * 0 + [5.25, -0.5])
+    yahoo.serve("^TNX", walk(1) * 0 + 4)
+    assert "Stored 2 new rates of 1 symbol" in cli("ingest", "--rates", "--percent", bills).out
+    cli("ingest", "--rates", "--yahoo", "^TNX")
+    stored = query(DB, "SELECT rate FROM rates ORDER BY symbol, date")
+    assert [rate for (rate,) in stored] == pytest.approx([0.0525, -0.005, 0.04])
+    assert query(DB, "FROM prices") == []
+
+
+def test_daily_files_carry_a_split_back(cli):
+    for day, close, factor in (("04", 200, 1), ("05", 204, 1), ("08", 103, 0.5)):
+        Path("day.csv").write_text(
+            f"Date,Code,Close,AdjustmentFactor\n2024-01-{day},72030,{close},{factor}\n"
+        )
+        finished = cli("ingest", "day.csv")
+    assert "Stored 1 split" in finished.out
+    assert query(DB, "SELECT adj_close FROM prices ORDER BY date") == [(100,), (102,), (103,)]
+
+
 def test_a_restatement_is_told(cli, prices):
     cli("ingest", prices)
     newer = write_csv(Path("newer.csv"), A=walk(70)[50:] / 2, C=walk(70)[50:])
-    assert "A: restated; 60 stored prices" in cli("ingest", newer).err
+    warnings = cli("ingest", newer).err
+    assert "A: restated; 60 stored prices" in warnings
+    assert "split of 2 new shares per old, between 2024-03-23 and 2024-04-05" in warnings
 
 
 def test_a_break_between_files_fails_that_symbol_until_it_is_replaced(cli, prices):
