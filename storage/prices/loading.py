@@ -31,20 +31,25 @@ def currencies(con: DuckDBPyConnection, symbols: Sequence[str]) -> dict[str, str
 def final_zeros(con: DuckDBPyConnection, symbols: Sequence[str]) -> dict[str, dt.date]:
     """The first zero of each symbol whose price fell to zero for good: a total loss.
 
-    That takes two zeros or more after its last price. A single one may be a vendor's blank.
+    A single zero after its last price may be a vendor's blank. It counts only if it was not quoted
+    but computed, from a return of -100%.
     """
     rows = con.execute(
         """
         WITH zeros AS (
-            SELECT symbol, date FROM set_aside_prices
-            WHERE reason = 'non_positive' AND (adj_close = 0 OR close = 0)
+            SELECT symbol, date, close FROM set_aside_prices
+            WHERE reason = 'non_positive' AND adj_close = 0
               AND symbol IN (SELECT unnest(?::VARCHAR[]))
         ), ends AS (
-            SELECT symbol, max(date) AS last_date FROM prices SEMI JOIN zeros USING (symbol)
-            GROUP BY symbol
+            SELECT symbol, max(date) AS last_date, count(close) > 0 AS has_closes
+            FROM prices SEMI JOIN zeros USING (symbol) GROUP BY symbol
         )
-        SELECT symbol, min(date) FROM zeros JOIN ends USING (symbol) WHERE date > last_date
-        GROUP BY symbol HAVING count(DISTINCT date) > 1 ORDER BY symbol
+        SELECT symbol, min(date)
+        FROM zeros JOIN ends USING (symbol) JOIN symbols USING (symbol)
+        WHERE date > last_date GROUP BY symbol
+        HAVING count(DISTINCT date) > 1
+            OR bool_or(from_returns OR (has_closes AND close IS DISTINCT FROM 0))
+        ORDER BY symbol
         """,
         [list(symbols)],
     ).fetchall()

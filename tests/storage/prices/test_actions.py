@@ -199,6 +199,17 @@ def test_only_a_zero_that_lasts_is_final(con, prices, row):
     assert final_zeros(con, ["A"]) == ({"A": DAYS[row]} if row else {})
 
 
+def test_one_zero_is_final_if_it_comes_from_a_return(con):
+    adjusted, blank = series([5, 4, 0]), series([np.nan] * 3)
+    sources = [
+        batch(adjusted, symbol="RETURNS", from_returns=True),
+        batch(adjusted, series([5, 4, np.nan]), "DELISTED"),
+        batch(adjusted, blank, "STRAY"),
+    ]
+    names = store_batches(con, sources).symbols
+    assert final_zeros(con, names) == {"DELISTED": DAYS[2], "RETURNS": DAYS[2]}
+
+
 def test_zeros_that_only_padded_a_file_go_with_its_replacement(con):
     store_batch(con, batch(series([5, 4, 0, 0])))
     store_batches(con, [batch(series([5, 4]))], start_afresh=True)
