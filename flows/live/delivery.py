@@ -11,7 +11,7 @@ from pathlib import Path
 from flows.live.order_file import write_orders
 from flows.live.outcome import Outcome
 from flows.live.rebalance import Rebalance
-from flows.live.webhook import announce, webhook_of
+from flows.live.webhook import FailureNotice, announce, webhook_of
 from storage.database.connection import writing
 from storage.records.decisions import StoredDecision, load_delivery, load_order_plan, save_delivery
 
@@ -37,6 +37,7 @@ def deliver_announcement(request: Rebalance, decision: StoredDecision) -> None:
     if webhook is None:
         return
     with writing(request.db) as con:
+        FailureNotice(webhook, request.name).reset()  # the run has come through
         delivery = load_delivery(con, decision)
         if not delivery.unannounced:
             return

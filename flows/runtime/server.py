@@ -12,7 +12,7 @@ import subprocess
 import sys
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -36,8 +36,11 @@ def free_port(wanted: int | None) -> int:
 
 
 @contextmanager
-def local_server(port: int, folder: Path) -> Iterator[None]:
-    """Yield once the server answers. Its log and its copy of the UI are kept in `folder`."""
+def local_server(port: int, folder: Path) -> Iterator[Callable[[], None]]:
+    """Once the server answers, yield a check that raises if it has died since.
+
+    Its log and its copy of the UI are kept in `folder`.
+    """
     log_file = folder / "server.log"
     command = [sys.executable, "-P", "-m", __name__, "--host", HOST, "--port", str(port)]
     # Prefect would copy the UI into its own installation, which may be read-only.
@@ -51,9 +54,17 @@ def local_server(port: int, folder: Path) -> Iterator[None]:
             env=environment,
             start_new_session=True,  # Ctrl-C must leave it up until the schedules are paused
         )
+
+    def require_alive() -> None:
+        if (status := server.poll()) is not None:
+            how = f"signal {-status}" if status < 0 else f"exit status {status}"
+            raise PortfolioError(
+                f"Lost the Prefect server ({how}). See {log_file}, and start again."
+            )
+
     try:
         _wait_until_healthy(server, port, log_file)
-        yield
+        yield require_alive
     finally:
         try:
             server.communicate(timeout=_STOP_SECONDS)

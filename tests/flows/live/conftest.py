@@ -76,21 +76,27 @@ def ready(desk):
 
 
 @pytest.fixture
-def hook(monkeypatch):
-    """A webhook on loopback: `url`, the `messages` it was sent, and the `status` it answers."""
+def hook(monkeypatch, tmp_path_factory):
+    """A webhook on loopback: `url`, the `messages` it was sent, and the `status` it answers
+    once it has given its `replies`, each a status and headers."""
 
     class Handler(BaseHTTPRequestHandler):
         def do_POST(self):
             body = self.rfile.read(int(self.headers["Content-Length"]))
             server.messages.append(json.loads(body))
-            self.send_response(server.status)
+            status, headers = server.replies.pop(0) if server.replies else (server.status, {})
+            self.send_response(status)
+            for header in headers.items():
+                self.send_header(*header)
             self.end_headers()
 
         def log_message(self, *_):
             pass
 
     monkeypatch.setenv("no_proxy", "127.0.0.1")
+    monkeypatch.setenv("HOME", str(tmp_path_factory.mktemp("home")))  # for failures announced
     with HTTPServer(("127.0.0.1", 0), Handler) as server:
+        server.replies = []
         server.messages, server.status, server.secret = [], 200, "s3cret-token"
         server.url = f"http://127.0.0.1:{server.server_port}/{server.secret}"
         threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()

@@ -16,6 +16,8 @@ import pandas as pd
 import psutil
 import pytest
 
+import flows.runtime.orchestration  # noqa: F401 (so that Prefect never takes a test's address)
+
 ROOT = Path(__file__).parents[3]
 
 
@@ -79,7 +81,9 @@ def serving(command, home):
     for name in ("PYTHONPATH", "PREFECT_API_URL"):
         environment.pop(name, None)
     with Path("log.txt").open("w") as log:
-        process = psutil.Popen([command, "schedule", "s.toml"], stderr=log, env=environment)
+        process = psutil.Popen(
+            [command, "schedule", "s.toml"], stdout=log, stderr=log, env=environment
+        )
     service = Service(process)
     try:
         yield service
@@ -94,7 +98,9 @@ def ask(ui, collection):
 
 
 @pytest.mark.skipif(os.name != "posix", reason="uses POSIX signals and paths")
-def test_the_schedule_fires_waits_for_an_sql_client_and_leaves_no_process(desk, tmp_path_factory):
+def test_the_schedule_fires_waits_for_an_sql_client_and_leaves_no_process(
+    desk, hook, tmp_path_factory
+):
     command = install_wheel(tmp_path_factory.mktemp("wheel"))
     home = tmp_path_factory.mktemp("prefect")
     prices = desk.ingest(desk.market(dates=pd.bdate_range(end="today", periods=40)[:-1]))
@@ -134,6 +140,18 @@ def test_the_schedule_fires_waits_for_an_sql_client_and_leaves_no_process(desk, 
         assert service.started
         wait_for(lambda: not service.survivors(), 60)
 
+    # The death of the server ends the command, and is announced.
+    desk.strategy(cron="0 9 1 1 *", timezone="Asia/Tokyo", webhook=hook.url)
+    with serving(command, home) as service:
+        service.says("Serving through")
+        (server,) = service.process.children()
+        server.kill()
+        assert service.process.wait(200) == 1
+    log = Path("log.txt").read_text()
+    assert "Traceback" not in log and "Error: Lost the Prefect server" in log.splitlines()[-1]
+    (message,) = hook.messages
+    assert message["event"] == "failure" and "Lost the Prefect server" in message["text"]
+
 
 @pytest.mark.parametrize(
     ("keys", "files", "words"),
@@ -141,7 +159,10 @@ def test_the_schedule_fires_waits_for_an_sql_client_and_leaves_no_process(desk, 
         ({}, 1, "has no schedule"),
         ({"cron": "61 * * * *"}, 1, "bad minute"),
         ({"cron": "* * * * * *"}, 1, "wrong number of fields"),
-        ({"cron": "0 0 30 2 *"}, 1, "for cron"),
+        ({"cron": "0 0 30 2 *"}, 1, "for cron: it never fires"),
+        ({"cron": "0 18 LW * *"}, 1, "bad day 'LW'"),
+        ({"cron": "0 18 * * 5L"}, 1, "last Friday L5"),
+        ({"cron": "H 18 * * *"}, 1, "bad minute"),
         ({"cron": "* * * * *", "timezone": "Tokyo"}, 1, "Asia/Tokyo"),
         ({"cron": "* * * * *", "exchange": "Tokyo", "timezone": "UTC"}, 1, "Unknown exchange"),
         ({"cron": "* * * * *", "holdings": "none.csv"}, 1, "no holdings file"),
