@@ -11,8 +11,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from portfolio.arrays import Days, Floats, Mask
+from portfolio.prices.large_moves import widened
 from portfolio.words import iso
 
+_SPACINGS = 10  # earlier spacings that say whether a series is daily or coarser
 _MEMORY = 60  # the usual move is the mean size of this many earlier moves
 _SPIKE = np.log(1.3)
 _SPIKE_USUAL_MOVES = 10
@@ -23,6 +25,7 @@ _JUMP_USUAL_MOVES = 6
 _THREE_FOR_TWO_USUAL_MOVES = 15
 _SPLITS = np.array([1.5, 2, 3, 4, 5, 6, 7, 8, 9, 10, 15, 20, 25, 50, 100, 200, 1000])
 _STALE_PRICES = 10
+_CASH_LIKE = 0.001  # a usual daily move so small that rounding alone keeps the price still
 _GAP_DAYS = 11  # the longest exchange holidays, such as Tokyo's in 2019
 _GAP_SPACINGS = 1.75
 
@@ -63,9 +66,12 @@ def _spikes_and_jumps(days: Days, prices: Floats) -> Iterator[Finding]:
     for row in (np.flatnonzero(sizes > _SPIKE) + 1).tolist():
         if row in reversals:
             continue
-        size, usual = sizes[row - 1], _usual_move(sizes, days, row)
-        is_jump = _is_jump(size, usual)
-        back = _reversal(levels, row) if is_jump or size > _SPIKE_USUAL_MOVES * usual else None
+        span = _trading_days_apart(days, row)
+        size, usual = sizes[row - 1], _usual_move(sizes, days, row, span)
+        is_jump = _is_jump(levels[row] - levels[row - 1], usual, span)
+        is_abrupt = size > max(widened(_SPIKE, span), _SPIKE_USUAL_MOVES * usual)
+        is_large = size > max(_JUMP, _JUMP_USUAL_MOVES * usual)
+        back = _reversal(levels, row, span) if is_jump or is_abrupt or is_large else None
         move = f"{prices[row - 1]:g} to {prices[row]:g}"
         if back is not None:
             detail = f"{move}, back to {prices[back]:g} on {iso(days[back])}"
@@ -76,10 +82,17 @@ def _spikes_and_jumps(days: Days, prices: Floats) -> Iterator[Finding]:
             yield Finding("jump", days[row], days[row], days[row], detail)
 
 
-def _usual_move(sizes: Floats, days: Days, row: int) -> float:
+def _trading_days_apart(days: Days, row: int) -> float:
+    """1 if the prices up to `row` are daily, 5 if weekly, about 21 if monthly, and so on."""
+    spacing = int(np.diff(days[max(row - _SPACINGS, 0) : row + 1]).min())
+    return 1 if spacing < 5 else spacing * 5 / 7
+
+
+def _usual_move(sizes: Floats, days: Days, row: int, span: float) -> float:
     """How far the price would ordinarily move in the time between `row` and the one before."""
     first = max(row - 1 - _MEMORY, 0)
-    earlier = np.minimum(sizes[first : row - 1], _SPIKE)  # one bad tick must not hide the next
+    # One bad tick must not hide the next.
+    earlier = np.minimum(sizes[first : row - 1], widened(_SPIKE, span))
     earlier = earlier[earlier > 0]  # a penny stock stands still, then moves a whole tick
     if not len(earlier):
         return 0.0
@@ -88,17 +101,22 @@ def _usual_move(sizes: Floats, days: Days, row: int) -> float:
     return float(earlier.mean() * np.sqrt(max(spacings[-1] / spacings[:-1].mean() / 3, 1)))
 
 
-def _is_jump(size: float, usual: float) -> bool:
+def _is_jump(move: float, usual: float, span: float) -> bool:
+    size = abs(move)
+    if size > widened(_JUMP, span):
+        return bool(size > min(_JUMP_USUAL_MOVES * usual, widened(np.log(4), span)))
+    # Real news moves prices this far too, so a smaller move must fit the ratio of a split.
     if size > _JUMP:
-        return bool(size > min(_JUMP_USUAL_MOVES * usual, np.log(4)))
-    # Real news moves prices this far too, so a smaller move must fit the ratio closely.
-    return bool(abs(size - np.log(1.5)) < 0.03 and size > _THREE_FOR_TWO_USUAL_MOVES * usual)
+        return bool(move < 0 and _likely_cause(move) and size > _JUMP_USUAL_MOVES * usual)
+    fits = span <= 5 and abs(size - np.log(1.5)) < 0.03
+    return bool(fits and size > _THREE_FOR_TWO_USUAL_MOVES * usual)
 
 
-def _reversal(levels: Floats, row: int) -> int | None:
+def _reversal(levels: Floats, row: int, span: float) -> int | None:
     """The row on which the price snaps back to where it was before `row`."""
+    length = _SPIKE_LENGTH if span <= 5 else 1  # real prices do come back within five months
     size = abs(levels[row] - levels[row - 1])
-    for later in range(row + 1, min(row + _SPIKE_LENGTH + 1, len(levels))):
+    for later in range(row + 1, min(row + length + 1, len(levels))):
         returned = abs(levels[later] - levels[row - 1]) < _SPIKE_REMAINDER * size
         if returned and abs(levels[later] - levels[later - 1]) > size / 2:
             return later
@@ -118,9 +136,27 @@ def _likely_cause(move: float) -> str:
 
 
 def _stale_runs(days: Days, prices: Floats) -> Iterator[Finding]:
-    for first, last in _runs(prices[1:] == prices[:-1], _STALE_PRICES - 1):
+    runs = _runs(prices[1:] == prices[:-1], _STALE_PRICES - 1)
+    if not len(runs):
+        return
+    sizes = np.abs(np.diff(np.log(prices)))
+    moved = np.flatnonzero(sizes)
+    for first, last in runs:
+        known = first + _STALE_PRICES - 1
+        quiet = _CASH_LIKE * _trading_days_apart(days, known) ** 0.5
+        earlier = sizes[moved[: np.searchsorted(moved, first)][-_MEMORY:]]
+        if len(earlier) and earlier.mean() < quiet:
+            continue
+        if first == 0 and _is_round(prices[0]):  # cash, until a move shows that it was filler
+            if last == len(sizes) or sizes[last] < quiet:
+                continue
+            known = last + 1
         detail = f"{last - first + 1} prices in a row of {prices[first]:g}"
-        yield Finding("stale", days[first + 1], days[last], days[first + _STALE_PRICES - 1], detail)
+        yield Finding("stale", days[first + 1], days[last], days[known], detail)
+
+
+def _is_round(price: float) -> bool:
+    return float(f"{price:.1g}") == price
 
 
 def _runs(flags: Mask, shortest: int) -> NDArray[np.intp]:

@@ -4,30 +4,36 @@ These rules use hindsight, so weights must never see their result. In doubt a mo
 loss needs far more evidence than a gain. docs/false-prices.md gives the reasons and the record.
 """
 
-from collections.abc import Iterator
+import math
+from collections.abc import Callable, Iterator
+from itertools import pairwise
 from typing import Literal, NamedTuple
 
 import numpy as np
 
 from portfolio.arrays import Floats
-from portfolio.prices.large_moves import CrossSection, History, Move, columns_with_moves
+from portfolio.prices.large_moves import CrossSection, History, Move, columns_with_moves, widened
 
 Kind = Literal["spike", "false_level", "change_of_basis", "reverse_split", "false_gain"]
 
-# The least sizes, in logarithms, on daily rows. `_least` widens them for longer rows.
-_SPIKE = np.log(1.3)
-_CLEAN_JUMP = np.log(1.8)
-_ANY_JUMP = np.log(2.5)
-_IMPOSSIBLE_GAIN = np.log(8)
-_CHANGE_OF_UNIT = np.log(90)
+# The least sizes, in logarithms, on daily rows. `widened` adapts them to longer rows.
+_SPIKE = math.log(1.3)
+_CLEAN_JUMP = math.log(1.8)
+_ANY_JUMP = math.log(2.5)
+_IMPOSSIBLE_GAIN = math.log(8)
+_CHANGE_OF_UNIT = math.log(90)
 
 _SURPRISE = 10  # times the noise, which is a median size: about 7 standard deviations
 _FIT = 3  # times the noise: what the true move on the day of a false one may have been
+_LOOSEST_FIT = 0.07
+_RUN_UP = 0.5
 _REMAINDER = 0.2  # the share of a move that may be left after its reversal
 _SPIKE_DAYS = 5
+_BRIEF = 30  # quotes, for which a false level may also be frozen
 _LEVEL_DAYS = 520
 _BASIS_DAYS = 130
 _STIRRED = 3  # times the usual move: what follows real news
+_ECHO = 0.05  # the share of a real gain by which the next days move, at the least
 _PINNED = 1 / 3  # and what follows a takeover bid
 _STILL_TRADING = 15  # new prices among the next 30 quotes
 _RATIOS = np.log([2, 3, 4, 5, 6, 7, 8, 10, 12, 15, 20, 25, 30, 40, 50, 100, 200, 500, 1000])
@@ -67,7 +73,7 @@ def set_aside_false_moves(
         return prices, []
     market = CrossSection(prices, benchmark)
     found: list[FalseMove] = []
-    for column in columns_with_moves(prices, _least(_SPIKE, days_per_row)).tolist():
+    for column in columns_with_moves(prices, widened(_SPIKE, days_per_row)).tolist():
         quotes = np.ascontiguousarray(prices[:, column])
         rows = np.flatnonzero((quotes > 0) & (quotes < np.inf))
         history = History(column, rows, np.log(quotes[rows]), market, days_per_row)
@@ -81,25 +87,17 @@ def set_aside_false_moves(
     return mended, found
 
 
-def _least(size: float, days_per_row: float) -> float:
-    """The largest real moves grow with the length of a row, but more slowly than usual ones."""
-    return float(size * max(days_per_row, 1) ** 0.2)
-
-
 def _false_stretches(history: History) -> list[_Stretch]:
     """The surest rules go first, and each sees the history as the earlier ones left it."""
-    least = _least(_SPIKE, history.days_per_row)
+    least = widened(_SPIKE, history.days_per_row)
     found: list[_Stretch] = []
     moves = history.large_moves(least)
     for rule in (_spikes, _ragged_spikes, _false_levels, _changes_of_basis, _lasting_moves):
         if not any(move.surprise > _SURPRISE for move in moves):
             break
         if stretches := list(rule(history, moves, found)):
-            changes = np.diff(history.levels, prepend=0)
             for start, end, _, offset in stretches:
-                changes[start] -= offset
-                changes[end : end + 1] += offset
-            history.levels[:] = np.cumsum(changes)
+                history.levels[start:end] -= offset
             found += stretches
             moves = history.large_moves(least)
     return found
@@ -107,24 +105,27 @@ def _false_stretches(history: History) -> list[_Stretch]:
 
 def _spikes(history: History, moves: list[Move], _: list[_Stretch]) -> Iterator[_Stretch]:
     """A move that is undone in one step, within days."""
-    longest = max(int(_SPIKE_DAYS / history.days_per_row), 1)
-    pairs = [
-        (out, back)
-        for out, back in _reversals(moves, longest)
-        if max(out.surprise, back.surprise) > _SURPRISE
-        and min(out.surprise, back.surprise) > _SURPRISE / 2
-    ]
-    return _round_trips(pairs, "spike")
+
+    def is_false(out: Move, back: Move) -> bool:
+        lesser, greater = sorted((out.surprise, back.surprise))
+        is_peak = out.run_up > _RUN_UP and out.size < _ANY_JUMP  # of a real boom or panic
+        return greater > _SURPRISE and lesser > _SURPRISE / 2 and not is_peak
+
+    return _round_trips(moves, _spike_rows(history), is_false, "spike")
+
+
+def _spike_rows(history: History) -> int:
+    return max(int(_SPIKE_DAYS / history.days_per_row), 1)
 
 
 def _ragged_spikes(history: History, moves: list[Move], _: list[_Stretch]) -> Iterator[_Stretch]:
     """A few quotes, each far off in its own way, between two that agree."""
-    levels, far, done = history.levels, _least(_ANY_JUMP, history.days_per_row), 0
+    levels, far, done = history.levels, widened(_ANY_JUMP, history.days_per_row), 0
     for move in moves:
         start = move.quote
         if start <= done or move.surprise < _SURPRISE:
             continue
-        offsets = levels[start : start + _SPIKE_DAYS + 1] - levels[start - 1]
+        offsets = levels[start : start + _spike_rows(history) + 1] - levels[start - 1]
         length = int(np.argmax(np.abs(offsets) < far))
         if length and abs(offsets[length]) < _FIT * move.noise * (length + 1) ** 0.5:
             done = start + length
@@ -139,12 +140,16 @@ def _false_levels(history: History, moves: list[Move], _: list[_Stretch]) -> Ite
         if _is_false_alone(out, history):
             return True
         # A crash and a later reverse split also cancel, so a fall must look like no news at all.
-        fits = abs(out.change + back.change) < _FIT * np.hypot(out.noise, back.noise)
-        return bool(fits and _is_jump(out, history) and _is_jump(back, history) and _is_calm(out))
+        is_brief = back.quote - out.quote < _BRIEF
+        if not (_is_calm(out) or (is_brief and not out.aftermath)):
+            return False
+        misfit = abs(out.change + back.change)
+        if _is_false_alone(back, history) and misfit < _REMAINDER / 2 * out.size:
+            return out.surprise > _SURPRISE / 2
+        fits = misfit < _FIT * math.hypot(out.noise, back.noise)
+        return fits and _is_jump(out, history) and _is_jump(back, history)
 
-    surprising = [move for move in moves if move.surprise > _SURPRISE / 2]
-    reversals = _reversals(surprising, int(_LEVEL_DAYS / history.days_per_row))
-    return _round_trips([pair for pair in reversals if is_false(*pair)], "false_level")
+    return _round_trips(moves, _LEVEL_DAYS / history.days_per_row, is_false, "false_level")
 
 
 def _changes_of_basis(
@@ -165,18 +170,26 @@ def _changes_of_basis(
             and _is_calm(move)
         ):
             size = np.median([abs(trip.offset) for trip in same])
-            offset = float(np.copysign(size, move.change))
+            offset = math.copysign(size, move.change)
             yield _Stretch(move.quote, len(history.levels), "change_of_basis", offset)
 
 
 def _lasting_moves(history: History, moves: list[Move], _: list[_Stretch]) -> Iterator[_Stretch]:
-    for move in moves:
-        if _is_false_alone(move, history):
-            ratio = _clean_ratio(move)
-            gain: Kind = "reverse_split" if ratio else "false_gain"
-            kind: Kind = gain if move.change > 0 else "change_of_basis"
-            offset = float(np.copysign(ratio or move.size, move.change))
-            yield _Stretch(move.quote, len(history.levels), kind, offset)
+    false = {move for move in moves if _is_false_alone(move, history)}
+    # To take out only the way back from a false tick would make up a loss.
+    false |= {
+        fall
+        for fall, gain in pairwise(moves)
+        if gain in false
+        and gain.change > -fall.change > _IMPOSSIBLE_GAIN
+        and gain.row - fall.row <= _spike_rows(history)
+    }
+    for move in false:
+        ratio = _clean_ratio(move)
+        gain: Kind = "reverse_split" if ratio else "false_gain"
+        kind: Kind = gain if move.change > 0 else "change_of_basis"
+        offset = math.copysign(ratio or move.size, move.change)
+        yield _Stretch(move.quote, len(history.levels), kind, offset)
 
 
 def _is_false_alone(move: Move, history: History) -> bool:
@@ -184,42 +197,46 @@ def _is_false_alone(move: Move, history: History) -> bool:
         return False
     if move.change < 0:  # what has really lost 99% does not trade on as if nothing had happened
         return move.size > _CHANGE_OF_UNIT and move.moves_after >= _STILL_TRADING and _is_calm(move)
-    if move.size > _least(_IMPOSSIBLE_GAIN, history.days_per_row) or move.size > _CHANGE_OF_UNIT:
+    if move.size > widened(_IMPOSSIBLE_GAIN, history.days_per_row) or move.size > _CHANGE_OF_UNIT:
         return True
     return _is_jump(move, history) and _is_calm(move) and move.after > _PINNED * move.before
 
 
 def _is_jump(move: Move, history: History) -> bool:
-    least = _CLEAN_JUMP if _clean_ratio(move) else _ANY_JUMP
-    return move.surprise > _SURPRISE and move.size > _least(least, history.days_per_row)
+    # Where the noise is as wide as the room between ratios, a fit says nothing.
+    least = _CLEAN_JUMP if _clean_ratio(move) and move.noise < _LOOSEST_FIT else _ANY_JUMP
+    return move.surprise > _SURPRISE and move.size > widened(least, history.days_per_row)
 
 
 def _is_calm(move: Move) -> bool:
     """Whether trading went on no more wildly than before, which is rare after real news."""
-    return 0 < move.aftermath < _STIRRED * (move.before or move.after)
+    stirred = max(_STIRRED * (move.before or move.after), _ECHO * move.change)
+    return 0 < move.aftermath < stirred
 
 
 def _clean_ratio(move: Move) -> float | None:
     """The logarithm of the split ratio that the move fits, if there is one."""
     ratio = float(_RATIOS[np.abs(_RATIOS - move.size).argmin()])
-    return ratio if abs(ratio - move.size) < min(_FIT * move.noise, 0.1) else None
+    return ratio if abs(ratio - move.size) < min(_FIT * move.noise, _LOOSEST_FIT) else None
 
 
-def _reversals(moves: list[Move], longest: int) -> Iterator[tuple[Move, Move]]:
-    """Each move with the first later one that undoes it, at most `longest` quotes on."""
+def _round_trips(
+    moves: list[Move], longest: float, is_false: Callable[[Move, Move], bool], kind: Kind
+) -> Iterator[_Stretch]:
+    """Each move with the first that undoes it within `longest` rows, if the two are false.
+
+    One offset serves both ends, so no price outside the stretch changes.
+    """
+    used = set()
     for position, out in enumerate(moves):
-        for back in moves[position + 1 : position + 1 + longest]:
-            if back.quote - out.quote > longest:
+        if out in used:
+            continue
+        for back in moves[position + 1 :]:
+            if back.row - out.row > longest:
                 break
-            if abs(out.change + back.change) < _REMAINDER * max(out.size, back.size):
-                yield out, back
+            undoes = abs(out.change + back.change) < _REMAINDER * max(out.size, back.size)
+            if undoes and back not in used:
+                if is_false(out, back):
+                    used.add(back)
+                    yield _Stretch(out.quote, back.quote, kind, (out.change - back.change) / 2)
                 break
-
-
-def _round_trips(pairs: list[tuple[Move, Move]], kind: Kind) -> Iterator[_Stretch]:
-    """Shortest first. One offset serves both ends, so no price outside a stretch changes."""
-    used: set[int] = set()
-    for out, back in sorted(pairs, key=lambda pair: pair[1].quote - pair[0].quote):
-        if used.isdisjoint((out.quote, back.quote)):
-            used.update((out.quote, back.quote))
-            yield _Stretch(out.quote, back.quote, kind, (out.change - back.change) / 2)
