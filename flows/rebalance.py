@@ -24,6 +24,8 @@ def rebalance_flow(
     settings: dict[str, Any] | None = None,
     force: bool = False,
     dry_run: bool = False,
+    supersede: bool = False,
+    trust_holdings: bool = False,
 ) -> Outcome:
     """Rebalance if it is due. `settings` are strategy keys that override the file's."""
     from prefect.context import FlowRunContext
@@ -37,7 +39,8 @@ def rebalance_flow(
             moment = run.expected_start_time or dt.datetime.now(dt.UTC)
             if run.auto_scheduled:
                 moment = _newest_missed(strategy, moment)
-            outcome = rebalance(Rebalance(strategy, db, as_of, moment, force, dry_run), as_task)
+            switches = (force, dry_run, supersede, trust_holdings)
+            outcome = rebalance(Rebalance(strategy, db, as_of, moment, *switches), as_task)
         except (PortfolioError, OSError) as error:
             if run.deployment_id:  # there is no command line to say it
                 log.error("%s failed: %s", strategy_file.name, error)

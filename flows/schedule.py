@@ -15,8 +15,9 @@ from zoneinfo import ZoneInfo
 from pydantic import SecretStr
 
 from flows.live.cron import cron_zone, next_firings
+from flows.live.holdings import read_statement
 from flows.live.order_file import file_safe, short_hash
-from flows.live.rebalance import holdings_of, load_live_strategy
+from flows.live.rebalance import load_live_strategy
 from flows.live.webhook import FailureNotice, webhook_of
 from flows.runtime.prefect_settings import configure_prefect, configured_server
 from flows.runtime.server import HOST, free_port, local_server
@@ -75,7 +76,7 @@ def _checked(files: Sequence[Path], db: Path) -> list[_Served]:
             raise InputError(f"Two strategies are called {name!r}. Give each its own name.")
         if not (db.exists() or strategy.source.files or strategy.source.yahoo):
             raise InputError(f"There is no store at {db}, and {file} names no source of prices.")
-        holdings_of(strategy.live)
+        read_statement(strategy.live)
         served[name] = _Served(
             file.resolve(), name, strategy.live.cron, cron_zone(strategy), webhook_of(strategy.live)
         )

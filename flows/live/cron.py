@@ -56,7 +56,7 @@ def _firings(
 
     schedule = CronSchedule(cron=cron, timezone=str(now.tzinfo))
     start, end = (now, None) if since is None else (since, now)
-    dates = run_coro_as_sync(schedule.get_dates(count, start, end)) or []
+    dates: list[dt.datetime] = run_coro_as_sync(schedule.get_dates(count, start, end))
     return [dt.datetime.fromtimestamp(date.timestamp(), now.tzinfo) for date in dates]
 
 

@@ -12,6 +12,8 @@ from flows.live.order_file import write_orders
 from flows.live.outcome import Outcome
 from flows.live.rebalance import Rebalance
 from flows.live.webhook import FailureNotice, announce, webhook_of
+from portfolio.trading.money import written
+from portfolio.trading.orders import Order
 from storage.database.connection import writing
 from storage.records.decisions import StoredDecision, load_delivery, load_order_plan, save_delivery
 
@@ -43,12 +45,16 @@ def deliver_announcement(request: Rebalance, decision: StoredDecision) -> None:
             return
         plan = load_order_plan(con, decision)
         orders = plan.orders if plan else ()
-        lines = [
-            f"{order.side} {order.quantity} {order.symbol} at {order.price:f}" for order in orders
-        ]
         title = f"{decision.strategy}: {len(orders)} orders as of {decision.as_of}."
         outcome = Outcome.of("decided", decision, plan, title)
         outcome = replace(outcome, orders_file=delivery.orders_file)
-        text = "\n".join([title, *decision.warnings, *lines])
+        replaces = f", in place of decision {decision.supersedes}" if decision.supersedes else ""
+        heading = f"{title} This is decision {decision.decision_id}{replaces}."
+        text = "\n".join([heading, *decision.warnings, *map(_in_words, orders)])
         if announce(webhook, {"event": "orders", "text": text, **outcome.as_json()}):
             save_delivery(con, decision, replace(delivery, unannounced=False))
+
+
+def _in_words(order: Order) -> str:
+    line = f"{order.action} {written(order.quantity)} {order.symbol} at {order.price:f}"
+    return f"{line} ({order.reason})" if order.reason else line

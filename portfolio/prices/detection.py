@@ -22,6 +22,7 @@ _SPIKE_LENGTH = 5
 _SPIKE_REMAINDER = 0.2  # the share of the move that may be left after the reversal
 _JUMP = np.log(1.8)
 _JUMP_USUAL_MOVES = 6
+_SPLIT_USUAL_MOVES = 8
 _THREE_FOR_TWO_USUAL_MOVES = 15
 _SPLITS = np.array([1.5, 2, 3, 4, 5, 6, 7, 8, 9, 10, 15, 20, 25, 50, 100, 200, 1000])
 _STALE_PRICES = 10
@@ -70,7 +71,7 @@ def _spikes_and_jumps(days: Days, prices: Floats) -> Iterator[Finding]:
         size, usual = sizes[row - 1], _usual_move(sizes, days, row, span)
         is_jump = _is_jump(levels[row] - levels[row - 1], usual, span)
         is_abrupt = size > max(widened(_SPIKE, span), _SPIKE_USUAL_MOVES * usual)
-        is_large = size > max(_JUMP, _JUMP_USUAL_MOVES * usual)
+        is_large = size > max(_JUMP, _SPLIT_USUAL_MOVES * usual)
         back = _reversal(levels, row, span) if is_jump or is_abrupt or is_large else None
         move = f"{prices[row - 1]:g} to {prices[row]:g}"
         if back is not None:
@@ -107,7 +108,7 @@ def _is_jump(move: float, usual: float, span: float) -> bool:
         return bool(size > min(_JUMP_USUAL_MOVES * usual, widened(np.log(4), span)))
     # Real news moves prices this far too, so a smaller move must fit the ratio of a split.
     if size > _JUMP:
-        return bool(move < 0 and _likely_cause(move) and size > _JUMP_USUAL_MOVES * usual)
+        return bool(move < 0 and _likely_cause(move) and size > _SPLIT_USUAL_MOVES * usual)
     fits = span <= 5 and abs(size - np.log(1.5)) < 0.03
     return bool(fits and size > _THREE_FOR_TWO_USUAL_MOVES * usual)
 

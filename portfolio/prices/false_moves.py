@@ -33,7 +33,7 @@ _BRIEF = 30  # quotes, for which a false level may also be frozen
 _LEVEL_DAYS = 520
 _BASIS_DAYS = 130
 _STIRRED = 3  # times the usual move: what follows real news
-_ECHO = 0.05  # the share of a real gain by which the next days move, at the least
+_ECHO = 0.05  # the share of a real jump by which the next days move, at the least
 _PINNED = 1 / 3  # and what follows a takeover bid
 _STILL_TRADING = 15  # new prices among the next 30 quotes
 _RATIOS = np.log([2, 3, 4, 5, 6, 7, 8, 10, 12, 15, 20, 25, 30, 40, 50, 100, 200, 500, 1000])
@@ -141,12 +141,12 @@ def _false_levels(history: History, moves: list[Move], _: list[_Stretch]) -> Ite
             return True
         # A crash and a later reverse split also cancel, so a fall must look like no news at all.
         is_brief = back.quote - out.quote < _BRIEF
-        if not (_is_calm(out) or (is_brief and not out.aftermath)):
+        if not (_is_calm(out, _ECHO) or (is_brief and not out.aftermath)):
             return False
         misfit = abs(out.change + back.change)
-        if _is_false_alone(back, history) and misfit < _REMAINDER / 2 * out.size:
-            return out.surprise > _SURPRISE / 2
         fits = misfit < _FIT * math.hypot(out.noise, back.noise)
+        if _is_false_alone(back, history):
+            return (fits or misfit < _REMAINDER / 2 * out.size) and out.surprise > _SURPRISE / 2
         return fits and _is_jump(out, history) and _is_jump(back, history)
 
     return _round_trips(moves, _LEVEL_DAYS / history.days_per_row, is_false, "false_level")
@@ -199,7 +199,8 @@ def _is_false_alone(move: Move, history: History) -> bool:
         return move.size > _CHANGE_OF_UNIT and move.moves_after >= _STILL_TRADING and _is_calm(move)
     if move.size > widened(_IMPOSSIBLE_GAIN, history.days_per_row) or move.size > _CHANGE_OF_UNIT:
         return True
-    return _is_jump(move, history) and _is_calm(move) and move.after > _PINNED * move.before
+    is_pinned = move.after <= _PINNED * move.before
+    return _is_jump(move, history) and _is_calm(move, _ECHO) and not is_pinned
 
 
 def _is_jump(move: Move, history: History) -> bool:
@@ -208,9 +209,9 @@ def _is_jump(move: Move, history: History) -> bool:
     return move.surprise > _SURPRISE and move.size > widened(least, history.days_per_row)
 
 
-def _is_calm(move: Move) -> bool:
+def _is_calm(move: Move, echo: float = 0) -> bool:
     """Whether trading went on no more wildly than before, which is rare after real news."""
-    stirred = max(_STIRRED * (move.before or move.after), _ECHO * move.change)
+    stirred = max(_STIRRED * (move.before or move.after), echo * move.size)
     return 0 < move.aftermath < stirred
 
 

@@ -47,6 +47,17 @@ def test_orders_answered_by_a_redirect_are_not_repeated(ready, hook, status):
     assert len(hook.messages) == 1 and "did not take" not in first.err
 
 
+def test_the_text_gives_each_reason_and_the_decision_that_is_superseded(ready, hook):
+    ready.strategy(webhook=hook.url)
+    ready.run(DAY, *CASH)
+    orders = ready.run(DAY, "--cash", "5000", "--supersede").json["orders"]
+    heading, *lines = hook.messages[1]["text"].splitlines()
+    assert heading.endswith("This is decision 2, in place of decision 1.")
+    for order, line in zip(orders, lines[-len(orders) :], strict=True):
+        assert line.startswith(f"buy {order['quantity']} {order['symbol']} at ")
+        assert line.endswith(f"({order['reason']})")
+
+
 def test_a_moved_webhook_is_followed_only_within_its_host(hook):
     hook.replies = [(308, {"Location": "/elsewhere"})]
     assert post(hook) and hook.messages[0] == hook.messages[1]
