@@ -9,11 +9,11 @@ import sys
 import pandas as pd
 
 from portfolio.backtest.engine import run_strategies
+from portfolio.backtest.inputs import panel_from_frames
 from portfolio.backtest.strategy import Strategy
 from portfolio.evaluation.alignment import overfitting
 from portfolio.evaluation.judgement import SIGNIFICANT, Trials, judge
 from portfolio.evaluation.overfitting import luck_ir
-from portfolio.prices.panel import Provenance, build_panel
 from storage.sources.simulated import simulated_market
 
 GRID = [
@@ -34,11 +34,7 @@ _PER_YEAR = 252
 def one_market(seed: int, edge: float, members: int) -> dict[str, float | None]:
     prices, benchmark = simulated_market(assets=20, days=1102, seed=seed, edge=edge, churn=0)
     strategies = [Strategy.parse(settings | _RULES) for settings in GRID[:members]]
-    runs = list(
-        run_strategies(
-            build_panel(prices, benchmark, strategies[0].rules, Provenance()), strategies
-        )
-    )
+    runs = list(run_strategies(panel_from_frames(prices, benchmark, strategies[0]), strategies))
     alone = judge(runs[0].returns, _PER_YEAR)
     ir, gain = alone.tests.ir, alone.tests.gain
     assert ir and gain

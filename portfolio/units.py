@@ -7,9 +7,15 @@ import math
 from dataclasses import dataclass
 from typing import Literal
 
-Frequency = Literal["daily", "weekly", "monthly"]
+Frequency = Literal["daily", "weekly", "monthly", "quarterly", "yearly"]
 
-PERIODS_PER_YEAR: dict[Frequency, int] = {"daily": 252, "weekly": 52, "monthly": 12}
+PERIODS_PER_YEAR: dict[Frequency, int] = {
+    "daily": 252,
+    "weekly": 52,
+    "monthly": 12,
+    "quarterly": 4,
+    "yearly": 1,
+}
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,9 @@ Json = Annotated[bool, typer.Option("--json", help="Print one JSON value and not
 Prefect = Annotated[bool, typer.Option("--prefect", help="Run as a Prefect flow.")]
 Model = Annotated[str | None, typer.Option("--model", help="See `portfolio models`.")]
 Solver = Annotated[str | None, typer.Option("--solver", help="See `portfolio models`.")]
-Benchmark = Annotated[str | None, typer.Option("--benchmark", help="A stored symbol.")]
+Benchmark = Annotated[
+    str | None, typer.Option("--benchmark", help="A stored symbol, or a blend: {SPY=0.6,AGG=0.4}.")
+]
 Symbols = Annotated[
     str | None, typer.Option("--symbols", metavar="A,B", help="The universe, in order.")
 ]

@@ -7,7 +7,6 @@ import pandas as pd
 from flows.live.rebalance import Rebalance
 from flows.live.snapshot import Snapshot
 from flows.live.venues import currency_of
-from portfolio.backtest.checks import Suspect, check_window, stoppers
 from portfolio.backtest.decision import Decision
 from portfolio.errors import InputError, PortfolioError
 from portfolio.words import some_of
@@ -18,7 +17,7 @@ def single_currency(request: Rebalance, snapshot: Snapshot) -> str | None:
     assets = [*snapshot.universe, *request.holdings]
     examples = {
         currency_of(symbol, snapshot.currencies): symbol
-        for symbol in reversed([*assets, request.strategy.benchmark])
+        for symbol in reversed([*assets, *request.strategy.benchmark_symbols])
     }
     examples.pop(None, None)
     if len(examples) > 1:
@@ -31,7 +30,7 @@ def single_currency(request: Rebalance, snapshot: Snapshot) -> str | None:
 
 
 def decision_warnings(decision: Decision) -> Iterator[str]:
-    solution, estimates = decision.solution, decision.window.estimates
+    solution = decision.solution
     problem = f"The model's status is {solution.status}: {solution.reason}"
     if decision.fallback == "stop":
         raise PortfolioError(f"{problem} fallback is stop, so nothing was decided.")
@@ -41,37 +40,21 @@ def decision_warnings(decision: Decision) -> Iterator[str]:
         yield f"{problem} The weights are those of the fallback, {decision.fallback}."
     elif solution.status == "unbounded":
         yield problem
-    if len(ended := estimates.index[estimates["excluded"] == "no_end_price"]):
-        day = decision.window.train_end.date()
-        yield f"Left out for want of a price on {day}: {some_of(ended.tolist())}."
+    if ended := [symbol for symbol, why in decision.excluded.items() if why == "no_end_price"]:
+        yield f"Left out for want of a price on {decision.train_end.date()}: {some_of(ended)}."
+    yield from (caveat.message for caveat in decision.caveats)
 
 
-def suspect_warnings(
-    request: Rebalance, decision: Decision, findings: pd.DataFrame
-) -> Iterator[str]:
-    """`findings` are those of the benchmark and of the assets that are wanted or held."""
-    rules, window = request.strategy.rules, decision.window
-    known = findings[(findings["known_on"] <= window.train_end) & (findings["kind"] != "currency")]
-    met = check_window(known, window, pd.Series(0.0, index=known["symbol"].unique()))
-    # Dropping a jump mends the returns, but the orders would still be sized at its price.
-    jumped = [each for each in met if each.kind == "jump" and each.first_date == window.train_end]
-    met = [each for each in met if rules.suspect_prices[each.kind] != "drop"]
-    if stopping := stoppers(met, rules):
+def require_no_jump(request: Rebalance, decision: Decision, findings: pd.DataFrame) -> None:
+    """Dropping a jump mends the returns, but the orders would still be sized at its price.
+
+    `findings` are those of the benchmark and of the assets that are wanted or held.
+    """
+    today = decision.train_end
+    jumped = findings[(findings["kind"] == "jump") & (findings["first_date"] == today)]
+    if len(jumped) and request.statement is not None and not request.force:
+        names = some_of([f"{symbol} jump on {today.date()}" for symbol in jumped["symbol"]])
         raise PortfolioError(
-            f"The decision would lean on suspect prices ({_describe(stopping)}), and "
-            "suspect_prices says to stop. See `portfolio check`."
-        )
-    if jumped and request.statement is not None and not request.force:
-        raise PortfolioError(
-            f"The newest prices look like a split or a bad tick ({_describe(jumped)}). Check them "
+            f"The newest prices look like a split or a bad tick ({names}). Check them "
             "and the holdings file, then correct them or go on with --force."
         )
-    if met:
-        yield f"The decision leans on suspect prices ({_describe(met)}). See `portfolio check`."
-
-
-def _describe(suspects: list[Suspect]) -> str:
-    named: dict[tuple[str, pd.Timestamp], str] = {}
-    for _, symbol, kind, day, _ in sorted(suspects, key=lambda s: s.first_date, reverse=True):
-        named.setdefault((symbol, day), f"{symbol} {kind} on {day.date()}")
-    return some_of(list(named.values()))

@@ -1,6 +1,6 @@
 """A new decision: the backtest's weights for the day, and the orders that reach them."""
 
-from flows.live.checks import decision_warnings, suspect_warnings
+from flows.live.checks import decision_warnings, require_no_jump
 from flows.live.planning import plan_decision
 from flows.live.rebalance import Rebalance
 from flows.live.reconciliation import reconcile
@@ -8,6 +8,8 @@ from flows.live.snapshot import Snapshot, last_trade
 from flows.live.valuation import Valuation, cash_of, holdings_in_play
 from portfolio import __version__
 from portfolio.backtest.decision import decide
+from portfolio.errors import PortfolioError
+from portfolio.prices.leaning import SuspectPrices
 from portfolio.trading.orders import OrderPlan
 from portfolio.words import some_of
 from storage.database.connection import reading
@@ -24,17 +26,21 @@ def make_decision(
     forced: bool,
 ) -> tuple[StoredDecision, OrderPlan | None]:
     strategy, panel = request.strategy, snapshot.panel
-    optimiser = strategy.optimiser
-    optimiser.check_universe(sorted(snapshot.universe))
-    decision = decide(panel, strategy, len(panel.dates) - 1, last_trade(snapshot.earlier))
+    for candidate in strategy.candidates:
+        candidate.optimiser.check_universe(sorted(snapshot.universe))
+    try:
+        decision = decide(panel, strategy, len(panel.dates) - 1, last_trade(snapshot.earlier))
+    except SuspectPrices as error:  # the input is sound, and the prices may be mended
+        raise PortfolioError(str(error)) from None
+    optimiser = decision.strategy.optimiser
     weights = dict(zip(decision.weights.index, decision.weights.tolist(), strict=True))
     warnings = list(decision_warnings(decision))
     if snapshot.is_unfinished:
         warnings.append(f"The window's last {panel.frequency} return is not yet a whole one.")
     plan = None
     with reading(request.db) as con:
-        findings = load_findings(con, [*weights, *request.holdings, strategy.benchmark])
-        warnings.extend(suspect_warnings(request, decision, findings))
+        findings = load_findings(con, [*weights, *request.holdings, *strategy.benchmark_symbols])
+        require_no_jump(request, decision, findings)
         if account is not None:
             warnings.extend(reconcile(con, request, snapshot, account))
             plan, doubts = plan_decision(con, request, snapshot, account, decision)
@@ -49,15 +55,13 @@ def make_decision(
         config=request.config(),
         data_fingerprint=panel.fingerprint,
         version=__version__,
-        train_start=decision.window.train_start.date(),
+        train_start=decision.train_start.date(),
         status=decision.solution.status,
         reason=decision.solution.reason,
         fallback=decision.fallback,
-        candidates=decision.window.equal_weights.index.tolist(),
+        candidates=decision.candidates,
         in_sample_ir=decision.in_sample_ir,
-        in_sample_ir_annualised=strategy.rules.clock(panel.frequency).annualised_ratio(
-            decision.in_sample_ir
-        ),
+        in_sample_ir_annualised=decision.in_sample_ir_annualised,
         bank=decision.bank,
         currency=currency,
         warnings=warnings,

@@ -42,7 +42,7 @@ def plan_decision(
     as_it_is = planned(trade=False)
     if not trade:
         return as_it_is, warnings
-    restrictions = _restrictions(request, account, weights, decision.window.market.symbols)
+    restrictions = _restrictions(request, account, weights, decision.candidates)
     last = last_trade(snapshot.earlier)
     last_targets = dict(zip(last.weights.index, last.weights, strict=True)) if last else None
     plan = planned(restrictions)

@@ -30,7 +30,7 @@ def with_reasons(
     last_targets: Mapping[str, float] | None,
 ) -> OrderPlan:
     """`current` are the weights before the orders."""
-    excluded, listed = _exclusions(decision), set(universe)
+    excluded, listed = decision.excluded, set(universe)
 
     def reason(order: Order) -> str:
         symbol = order.symbol
@@ -52,7 +52,7 @@ def with_reasons(
 
 def missing_data_warnings(plan: OrderPlan, decision: Decision) -> Iterator[str]:
     traded: dict[str, list[str]] = {}
-    excluded = _exclusions(decision)
+    excluded = decision.excluded
     for order in plan.orders:
         cause = excluded.get(order.symbol)
         if cause and cause not in _BY_RULE and order.symbol not in decision.weights:
@@ -62,11 +62,6 @@ def missing_data_warnings(plan: OrderPlan, decision: Decision) -> Iterator[str]:
             f"The position in {some_of(symbols)} is closed because of its data, not by the "
             f"model: {_in_words(cause)}. See `portfolio check`, or keep it with leave_alone."
         )
-
-
-def _exclusions(decision: Decision) -> dict[str, str]:
-    excluded = decision.window.estimates["excluded"].dropna()
-    return dict(zip(excluded.index, excluded, strict=True))
 
 
 def _in_words(cause: str) -> str:

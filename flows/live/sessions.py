@@ -1,4 +1,4 @@
-"""Trading days: which session a run is about, and whether a rebalance is due on it."""
+"""Trading days: which session a run is about."""
 
 import datetime as dt
 from dataclasses import dataclass
@@ -7,12 +7,13 @@ from zoneinfo import ZoneInfo
 
 import pandas as pd
 
-from flows.strategy.live import NO_EXCHANGE, Rhythm
+from flows.strategy.live import NO_EXCHANGE
 from portfolio.errors import unknown_name
+from portfolio.prices.calendar import PERIOD_CODES
+from portfolio.units import Frequency
 
-_AROUND = pd.Timedelta(days=200)  # longer than any rhythm
+_AROUND = pd.Timedelta(days=200)
 _RECENT_SESSIONS = 60
-_PERIODS = {"weekly": "W", "monthly": "M", "quarterly": "Q"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,12 +41,9 @@ class Sessions:
         week = pd.date_range(day, periods=8)[1:]
         return week[week.day_of_week.isin(weekdays)][0]
 
-    def period_after(self, day: pd.Timestamp, rhythm: Rhythm) -> pd.Period:
-        """The week, month or quarter in which orders from the close of `day` are placed."""
-        return self.next_after(day).to_period(_PERIODS[rhythm])
-
-    def ends_period(self, day: pd.Timestamp, rhythm: Rhythm) -> bool:
-        return self.period_after(day, rhythm) != day.to_period(_PERIODS[rhythm])
+    def ends_period(self, day: pd.Timestamp, frequency: Frequency) -> bool:
+        code = PERIOD_CODES[frequency]
+        return self.next_after(day).to_period(code) != day.to_period(code)
 
 
 def exchange_sessions(exchange: str, around: dt.date) -> Sessions | None:

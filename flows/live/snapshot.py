@@ -2,6 +2,7 @@
 
 import datetime as dt
 import logging
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from zoneinfo import ZoneInfo
@@ -11,20 +12,27 @@ import pandas as pd
 from flows.live.rebalance import Rebalance
 from flows.live.sessions import Sessions, exchange_sessions
 from flows.live.venues import exchange_of
-from flows.strategy.prices import StoredMarket, load_market, universe_of
-from portfolio.backtest.account import Trade
+from flows.strategy.prices import load_stored, stored_universe
+from portfolio.backtest.decision import Trade
 from portfolio.errors import InputError, PortfolioError
-from portfolio.prices.calendar import native_frequency
 from portfolio.prices.panel import Panel
+from portfolio.prices.rates import OLDEST_EXCHANGE_RATE, missing_rate
+from portfolio.prices.venues import currency_of
 from portfolio.units import Frequency
 from storage.database.connection import reading
-from storage.prices.loading import currencies, load_prices
+from storage.prices.loading import currencies, load_prices, stored_symbols
 from storage.records.decisions import StoredDecision, load_decisions
 
 log = logging.getLogger(__name__)
 
 # In calendar days.
-_AGE_BETWEEN_PRICES: dict[Frequency, int] = {"daily": 0, "weekly": 6, "monthly": 30}
+_AGE_BETWEEN_PRICES: dict[Frequency, int] = {
+    "daily": 0,
+    "weekly": 6,
+    "monthly": 30,
+    "quarterly": 91,
+    "yearly": 365,
+}
 _LONGEST_HOLIDAY = 11
 # With no calendar, today's session may not have closed, and one more may be a holiday.
 _WEEKDAYS_OF_GRACE = 2
@@ -35,7 +43,6 @@ class Snapshot:
     panel: Panel
     """Ends on the as-of date."""
     universe: list[str]
-    native: Frequency
     sessions: Sessions
     currencies: Mapping[str, str]
     """As stored, of the universe, the benchmark and the holdings."""
@@ -50,9 +57,18 @@ class Snapshot:
     def is_unfinished(self) -> bool:
         """Whether the last observation is a week or a month with sessions still to come."""
         frequency = self.panel.frequency
-        if frequency == "daily" or frequency == self.native:
+        if frequency == "daily" or frequency == self.panel.native:
             return False
         return not self.sessions.ends_period(self.panel.dates[-1], frequency)
+
+    def exchange_rate(self, currency: str) -> float:
+        """The price of one unit in the account's currency, as known on the as-of date."""
+        conversion, today = self.panel.conversion, self.panel.dates[-1:]
+        assert conversion is not None
+        (rate,) = conversion.rates.rate(currency, conversion.currency, today, OLDEST_EXCHANGE_RATE)
+        if math.isnan(rate):
+            raise missing_rate(currency, conversion.currency, today[0])
+        return float(rate)
 
     @property
     def earlier(self) -> list[StoredDecision]:
@@ -70,31 +86,38 @@ def take_snapshot(request: Rebalance) -> Snapshot:
     """Raises if the prices are stale."""
     strategy = request.strategy
     with reading(request.db) as con:
-        universe = universe_of(con, strategy)
-        units = currencies(con, [*universe, strategy.benchmark, *request.holdings])
-        stored_days = pd.DatetimeIndex(load_prices(con, [strategy.benchmark]).index)
+        universe, stored = stored_universe(con, [strategy]), set(stored_symbols(con))
+        symbols = [*universe, *strategy.benchmark_symbols, *request.holdings]
+        units = strategy.rules.units_of(symbols, currencies(con, symbols))
+        stored_days = pd.DatetimeIndex(
+            load_prices(con, strategy.benchmark_symbols or universe).index
+        )
         decisions = load_decisions(con, request.name)
+    pacer = strategy.benchmark if strategy.benchmark_symbols else "the universe"
     sessions, cutoff = _find_session(request, exchange_of(strategy.live, universe, units))
     # A day on which the benchmark has a price is a session, whatever the calendar says.
     expected = stored_days[stored_days <= cutoff].max()
     if pd.isna(expected):
-        raise InputError(f"{strategy.benchmark} has no price by {cutoff.date()}. Check the date.")
-    rules = strategy.rules.model_copy(update={"end": expected.date()})
-    market = _load_market(request, universe, decisions, expected)
-    panel = market.panel(rules)
-    native = native_frequency(stored_days.intersection(pd.DatetimeIndex(market.prices.index)))
-    if request.strategy.live.max_price_age is None and native == "daily":
-        _require_whole_day(panel, expected)
-    _require_fresh(request, panel, native, *_newest_wanted(sessions, stored_days, cutoff))
+        raise InputError(f"There is no price of {pacer} by {cutoff.date()}. Check the date.")
+    trade = last_trade([made for made in decisions if made.as_of < expected.date()])
+    held = {*([] if trade is None else trade.weights.index), *(request.holdings.keys() & stored)}
+    panel = _load_panel(request, universe, sorted(held - {*universe}), cutoff.date())
+    if strategy.live.max_price_age is None and panel.native == "daily":
+        _require_whole_day(panel, expected, sessions is None and _spans_exchanges(universe, units))
+    _require_fresh(request, panel, *_newest_wanted(sessions, stored_days, cutoff))
     if sessions is None:
         log.info(
-            "No exchange calendar is known for these prices, so the stored dates of %s serve as "
-            "one. The key exchange names a calendar.",
-            strategy.benchmark,
+            "No one exchange calendar is known for these prices, so the stored dates of %s serve "
+            "as one. The key exchange names a calendar.",
+            pacer,
         )
     if (end := strategy.rules.end) and end < expected.date():
         log.info("end (%s) bounds backtests only. --as-of bounds a rebalance.", end)
-    return Snapshot(panel, universe, native, sessions or Sessions(stored_days), units, decisions)
+    return Snapshot(panel, universe, sessions or Sessions(stored_days), units, decisions)
+
+
+def _spans_exchanges(universe: list[str], units: Mapping[str, str]) -> bool:
+    return len({currency_of(symbol, units) for symbol in universe}) > 1
 
 
 def _find_session(request: Rebalance, exchange: str | None) -> tuple[Sessions | None, pd.Timestamp]:
@@ -111,35 +134,26 @@ def _find_session(request: Rebalance, exchange: str | None) -> tuple[Sessions | 
     return sessions, pd.Timestamp(day)
 
 
-def _load_market(
-    request: Rebalance, universe: list[str], decisions: list[StoredDecision], end: pd.Timestamp
-) -> StoredMarket:
-    """Assets of the last trade that have left the universe come along, but cannot be chosen."""
-    trade = last_trade([made for made in decisions if made.as_of < end.date()])
-    departed = [] if trade is None else trade.weights.index.difference(universe).tolist()
-    widened = replace(request.strategy, symbols=(*universe, *departed))
-    market = _known_by(load_market(widened, request.db, widened.rules.start, end.date()), end)
-    if not departed:
-        return market
-    members = market.provenance.membership
-    if members is None:
-        members = pd.DataFrame({"symbol": universe, "start": pd.NaT, "end": pd.NaT})
-    members = members[~members["symbol"].isin(departed)]
-    return replace(market, provenance=replace(market.provenance, membership=members))
+def _load_panel(request: Rebalance, universe: list[str], outside: list[str], end: dt.date) -> Panel:
+    """Held assets from `outside` the universe come along, but cannot be chosen."""
+    widened = replace(request.strategy, symbols=(*universe, *outside))
+    stored = load_stored([widened], request.db, widened.rules.start, end)
+    if outside:
+        members = stored.provenance.membership
+        if members is None:
+            members = pd.DataFrame({"symbol": universe, "start": pd.NaT, "end": pd.NaT})
+        members = members[~members["symbol"].isin(outside)]
+        stored = replace(stored, provenance=replace(stored.provenance, membership=members))
+    return stored.panel_for_decision(widened.rules.model_copy(update={"end": end}))
 
 
-def _known_by(market: StoredMarket, day: pd.Timestamp) -> StoredMarket:
-    """Without the findings that only later prices revealed."""
-    findings = market.provenance.findings
-    provenance = replace(market.provenance, findings=findings[findings["known_on"] <= day])
-    return replace(market, provenance=provenance)
-
-
-def _require_whole_day(panel: Panel, day: pd.Timestamp) -> None:
+def _require_whole_day(panel: Panel, day: pd.Timestamp, may_be_holiday: bool) -> None:
     if panel.dates[-1] < day:
+        holiday = " If their exchange is closed, run again when it has opened." * may_be_holiday
+        pacer = panel.benchmark_name if panel.benchmark_symbols else "an asset"
         raise PortfolioError(
-            f"Stale prices: {panel.benchmark_name} has a price on {day.date()}, but most of the "
-            f"universe has none after {panel.dates[-1].date()}. Ingest the missing prices."
+            f"Stale prices: {pacer} has a price on {day.date()}, but most of the "
+            f"universe has none after {panel.dates[-1].date()}. Ingest the missing prices.{holiday}"
         )
 
 
@@ -159,13 +173,12 @@ def _newest_wanted(
 def _require_fresh(
     request: Rebalance,
     panel: Panel,
-    native: Frequency,
     wanted: pd.Timestamp,
     earliest: pd.Timestamp,
 ) -> None:
     newest, allowed = panel.dates[-1], request.strategy.live.max_price_age
     if allowed is None:
-        allowed = _AGE_BETWEEN_PRICES[native] + (wanted - earliest).days
+        allowed = _AGE_BETWEEN_PRICES[panel.native] + (wanted - earliest).days
     if (wanted - newest).days > allowed:
         raise PortfolioError(
             f"Stale prices: the newest are of {newest.date()}, and this run is for "

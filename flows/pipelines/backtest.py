@@ -12,9 +12,10 @@ from flows.runtime.parallelism import Parallelism
 from flows.runtime.step import Progress, Step, directly, silent
 from flows.runtime.workers import open_workers
 from flows.strategy.file import StrategyFile
-from flows.strategy.prices import StoredMarket, load_market
-from portfolio.backtest.engine import Workers, run_strategies, window_key
+from flows.strategy.prices import StoredPrices, load_stored
+from portfolio.backtest.engine import run_strategies, sharing_windows
 from portfolio.backtest.result import Backtest
+from portfolio.backtest.solving import Workers
 from portfolio.prices.panel import Panel
 from portfolio.prices.rules import PriceRules
 from storage.database.connection import writing
@@ -60,7 +61,7 @@ def _run(
     progress: Progress,
 ) -> int:
     # The steps are closures, since Prefect would walk through a task's arguments.
-    markets: list[StoredMarket] = []
+    markets: list[StoredPrices] = []
     runs: dict[int, NewRun] = {}
     jobs: list[str] = []
 
@@ -69,10 +70,12 @@ def _run(
         starts, ends = [each.start for each in rules], [each.end for each in rules]
         start = min(filter(None, starts)) if all(starts) else None
         end = max(filter(None, ends)) if all(ends) else None
-        markets.append(load_market(strategies[0], db, start, end))
+        markets.append(load_stored(strategies, db, start, end))
 
     def run_periods() -> None:
-        worthwhile = len(strategies) > 1 or strategies[0].optimiser.slow
+        worthwhile = len(strategies) > 1 or any(
+            each.optimiser.slow for each in strategies[0].candidates
+        )
         with open_workers(parallelism, worthwhile) as workers:
             for panel, members in _sharing_windows(markets[0], strategies):
                 group = [strategies[member] for member in members]
@@ -94,14 +97,14 @@ def _run(
             forget_checkpoints(con, jobs)
             return save(con, [runs[member] for member in sorted(runs)])
 
-    refresh_prices(strategies[0], db, step)
+    refresh_prices(strategies[0], db, step, strategies[1:])
     step(load_prices)()
     step(run_periods)()
     return step(store_runs)()
 
 
 def _sharing_windows(
-    market: StoredMarket, strategies: Sequence[StrategyFile]
+    market: StoredPrices, strategies: Sequence[StrategyFile]
 ) -> Iterable[tuple[Panel, list[int]]]:
     calendars = _grouped(
         range(len(strategies)),
@@ -109,8 +112,8 @@ def _sharing_windows(
     )
     for members in calendars:
         panel = market.panel(strategies[members[0]].rules)
-        for group in _grouped(members, lambda k: window_key(panel, strategies[k])):  # noqa: B023
-            yield panel, group
+        for group in sharing_windows(panel, [strategies[member] for member in members]):
+            yield panel, [members[position] for position in group]
 
 
 def _grouped(items: Iterable[T], key: Callable[[T], object]) -> list[list[T]]:

@@ -96,7 +96,7 @@ class _Run:
             return
         from flows.pipelines.ingest import ingest_yahoo
 
-        listed = {*(strategy.symbols or ()), strategy.benchmark}
+        listed = {*(strategy.symbols or strategy.fixed_symbols or ()), *strategy.benchmark_symbols}
         if outside := sorted({*held, *self.step(self.list_last_trade)()} - listed):
             # A held one that fails stops the run later, for want of a price.
             for failure in ingest_yahoo(outside, self.request.db, step=self.step).failures:

@@ -13,8 +13,8 @@ from threadpoolctl import threadpool_limits
 
 from flows.pipelines.refresh import refresh_prices
 from flows.strategy.file import StrategyFile, load_strategy
-from flows.strategy.prices import load_panel
-from portfolio.backtest.window import cut_window
+from flows.strategy.prices import load_stored
+from portfolio.backtest.decision import open_window
 from portfolio.errors import InputError, unknown_name
 from portfolio.papers.four_assets import deposit_loan_tables, mean_variance_tables, scenario_tables
 from portfolio.papers.sector_loan import sector_loan_tables
@@ -92,11 +92,16 @@ def _panel(settings: Mapping[str, Any], db: Path) -> tuple[StrategyFile, Panel]:
         raise InputError("This experiment needs prices. Name their benchmark with --benchmark.")
     strategy = load_strategy(None, settings)
     if not strategy.source.files:
-        return strategy, load_panel(strategy, db)
+        return strategy, _whole(strategy, db)
     with TemporaryDirectory() as folder:
         scratch = Path(folder) / "prices.duckdb"
         refresh_prices(strategy, scratch)
-        return strategy, load_panel(strategy, scratch)
+        return strategy, _whole(strategy, scratch)
+
+
+def _whole(strategy: StrategyFile, db: Path) -> Panel:
+    rules = strategy.rules
+    return load_stored([strategy], db, rules.start, rules.end).panel(rules)
 
 
 def _sector_loan(experiment: Experiment) -> list[Table]:
@@ -111,8 +116,8 @@ def _sector_loan(experiment: Experiment) -> list[Table]:
         raise InputError("sector-loan needs --returns F.csv, or prices and their --benchmark.")
     monthly = {"frequency": "monthly", "window": _STUDY_MONTHS, "normality": "off"}
     strategy, panel = _panel(monthly | _only(settings, _PRICE_KEYS), experiment.db)
-    market = cut_window(panel, strategy, len(panel.dates) - 1).market
-    returns = pd.DataFrame(market.history, columns=list(market.symbols))
+    market = open_window(panel, strategy, len(panel.dates) - 1).windows.market(0)
+    returns = pd.DataFrame(market.returns, columns=list(market.symbols))
     return sector_loan_tables(returns, None, estimation)
 
 

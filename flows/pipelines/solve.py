@@ -1,26 +1,34 @@
 """The input of `solve` and `frontier`: a moments file, a returns file or the stored prices."""
 
-import logging
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from flows.strategy.inputs import read_named_files
-from portfolio.backtest.strategy import Rules
+from portfolio.backtest.rules import Rules
 from portfolio.errors import InputError
 from portfolio.estimation.stated import StatedMoments
-from portfolio.optimisation.case import Case, checked_previous, note_exclusions
+from portfolio.optimisation.case import Case, checked_previous
 from portfolio.optimisation.inputs import case_from_moments, case_from_returns
 from portfolio.settings import parse_date
 from storage.sources import files
 from storage.sources.files import ReadOptions
 
-log = logging.getLogger(__name__)
-
-_HOLDING_RULES = ("lag", "cost_bps", "delisting_return", "fallback")
+_HOLDING_RULES = (
+    "lag",
+    "cost_bps",
+    "delisting_return",
+    "fallback",
+    "band",
+    "borrow_bps",
+    "annual_fee",
+    "initial_capital",
+    "contribution",
+)
+_UNDATED_RULES = ("deposit_rate", "loan_rate", "risk_free_rate", "suspect_prices")
 
 
 @dataclass(frozen=True)
@@ -41,7 +49,8 @@ def load_case(inputs: Inputs, settings: Mapping[str, Any]) -> Case:
     if inputs.read_options != ReadOptions() and not inputs.returns:
         raise InputError("The options for reading a file have no effect without --returns.")
     previous = _read_previous(inputs.previous) if inputs.previous else None
-    if inputs.strategy or (not sources and "benchmark" in settings):
+    is_stored = "benchmark" in settings or ("scenarios" not in settings and inputs.db.exists())
+    if inputs.strategy or (not sources and is_stored):
         return _stored_case(inputs, settings, previous)
     if not sources and "scenarios" not in settings:
         raise InputError(
@@ -60,12 +69,11 @@ def _read_previous(path: Path) -> "pd.Series[float] | None":
 
 def _file_case(inputs: Inputs, settings: Mapping[str, Any], previous: object) -> Case:
     keys = read_named_files({key: value for key, value in settings.items() if value is not None})
-    dated = sorted(keys.keys() & Rules.model_fields.keys() - {"deposit_rate"})
+    dated = sorted(keys.keys() & Rules.model_fields.keys() - {*_UNDATED_RULES})
     if dated or inputs.as_of:
         option = dated[0] if dated else "--as-of"
         raise InputError(f"{option} is for stored prices: a file is used whole. Drop it.")
     benchmark, symbols = keys.pop("benchmark", None), keys.pop("symbols", None)
-    benchmark = None if benchmark is None else str(benchmark)
     if symbols is not None:
         listed = symbols if isinstance(symbols, list) else str(symbols).split(",")
         symbols = [str(symbol).strip() for symbol in listed]
@@ -73,7 +81,9 @@ def _file_case(inputs: Inputs, settings: Mapping[str, Any], previous: object) ->
         returns = files.read_returns(inputs.returns, inputs.read_options)
         return case_from_returns(returns, benchmark, keys, previous, symbols)
     stated = _read_moments(inputs.moments) if inputs.moments else None
-    return case_from_moments(stated, benchmark, keys, previous, symbols)
+    return case_from_moments(
+        stated, None if benchmark is None else str(benchmark), keys, previous, symbols
+    )
 
 
 def _read_moments(path: Path) -> StatedMoments:
@@ -87,34 +97,15 @@ def _read_moments(path: Path) -> StatedMoments:
 def _stored_case(
     inputs: Inputs, settings: Mapping[str, Any], previous: "pd.Series[float] | None"
 ) -> Case:
-    """The window, the screen and the seed that a backtest would have on that day."""
     from flows.pipelines.refresh import refresh_prices
     from flows.strategy.file import load_strategy
     from flows.strategy.prices import load_panel
-    from portfolio.backtest.checks import check_window, findings_in_force, suspect_caveats
-    from portfolio.backtest.decision import case_of
-    from portfolio.backtest.window import cut_window
+    from portfolio.backtest.decision import case_on
 
     as_of = parse_date(inputs.as_of, "--as-of") if inputs.as_of else None
     strategy = load_strategy(inputs.strategy, settings)
     unused = {*_HOLDING_RULES, "deposit_rate"} - strategy.optimiser.config().keys()
-    for key in sorted(settings.keys() & unused):
+    for key in sorted(settings.keys() & unused) if not strategy.members else ():
         raise InputError(f"{key} is about holding a portfolio, not choosing it. Drop it.")
     refresh_prices(strategy, inputs.db)
-    panel = load_panel(strategy, inputs.db, as_of)
-    strategy.optimiser.check_universe(panel.symbols)
-    window = cut_window(panel, strategy, len(panel.dates) - 1)
-    # No weights are chosen yet, so any eligible asset may be held.
-    offered = pd.Series(0.0, index=list(window.market.symbols))
-    suspects = check_window(findings_in_force(panel, strategy.rules), window, offered)
-    for caveat in suspect_caveats(suspects, strategy.rules):
-        log.warning("Warning: %s", caveat.message)
-    excluded = window.estimates["excluded"].dropna().to_dict()
-    note_exclusions({str(symbol): why for symbol, why in excluded.items()}, len(panel.symbols))
-    context = {
-        "train_start": f"{window.train_start:%Y-%m-%d}",
-        "train_end": f"{window.train_end:%Y-%m-%d}",
-        "excluded": excluded,
-        "shapiro_p": window.estimates["shapiro_p"].dropna().to_dict(),
-    }
-    return replace(case_of(panel, strategy, window, None), previous=previous, context=context)
+    return case_on(load_panel(strategy, inputs.db, as_of), strategy, previous)

@@ -13,8 +13,7 @@ from typing import Any
 from flows.runtime.parallelism import LOCAL_CLUSTER, WINDOWS_PER_WORKER, Parallelism
 from flows.runtime.prefect_settings import configure_prefect
 from portfolio import __version__
-from portfolio.backtest.decision import solve_alone
-from portfolio.backtest.engine import Pending, Workers
+from portfolio.backtest.solving import Pending, Workers, solve_alone
 from portfolio.errors import InputError, PortfolioError, TemporaryError
 from portfolio.optimisation.case import Case
 

@@ -13,8 +13,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 
 from flows.runtime.parallelism import WINDOWS_PER_WORKER, Parallelism
-from portfolio.backtest.decision import solve_alone
-from portfolio.backtest.engine import InProcess, Pending, Workers
+from portfolio.backtest.solving import InProcess, Pending, Workers, solve_alone
 from portfolio.errors import PortfolioError
 from portfolio.optimisation.case import Case
 

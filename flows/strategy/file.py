@@ -11,6 +11,7 @@ from flows.strategy.inputs import merged, read_named_files, read_toml, with_abso
 from flows.strategy.live import LiveSettings
 from portfolio.backtest.strategy import Strategy
 from portfolio.errors import InputError, unknown_name
+from portfolio.prices.benchmark import benchmark_name, benchmark_shares
 from portfolio.settings import Settings
 from storage.sources import files
 from storage.sources.files import ReadOptions
@@ -24,7 +25,7 @@ def _code(value: object) -> object:
 class PriceSource(Settings):
     """Which prices a strategy reads, and where it gets them."""
 
-    benchmark: str = Field(min_length=1, description="the symbol to measure against")
+    benchmark: str | dict[str, float] | None = Field(None, description="a symbol, or weights")
     symbols: tuple[str, ...] | None = Field(None, min_length=1)
     symbols_file: Path | None = None
     membership: Path | None = None
@@ -35,7 +36,9 @@ class PriceSource(Settings):
     @field_validator("benchmark", mode="before")
     @classmethod
     def _benchmark_as_text(cls, value: object) -> object:
-        return _code(value)
+        if value == "":
+            raise ValueError("benchmark is empty. Name a symbol, or leave the key out.")
+        return benchmark_shares(value) if isinstance(value, Mapping) else _code(value)
 
     @field_validator("symbols", mode="before")
     @classmethod
@@ -55,8 +58,6 @@ class PriceSource(Settings):
             raise ValueError("symbols and symbols_file both name the universe. Keep one.")
         if self.yahoo and self.files:
             raise ValueError("yahoo and files both name a source. Keep one, and ingest the other.")
-        if self.yahoo and not (self.symbols or self.symbols_file):
-            raise ValueError("yahoo = true needs symbols or symbols_file to say what to download.")
         if self.read_options and not self.files:
             raise ValueError("read_options has no effect without files. Drop it.")
         self.reader_options()
@@ -90,7 +91,12 @@ class StrategyFile(Strategy):
 
     @property
     def benchmark(self) -> str:
-        return self.source.benchmark
+        """In words: a symbol, a blend, or cash where there is none."""
+        return benchmark_name(benchmark_shares(self.source.benchmark))
+
+    @property
+    def benchmark_symbols(self) -> list[str]:
+        return list(benchmark_shares(self.source.benchmark))
 
     def full_config(self) -> dict[str, Any]:
         """The keys that decide a backtest's result, as JSON values."""
@@ -132,13 +138,14 @@ def parse_strategy(values: Mapping[str, Any]) -> StrategyFile:
     # The strategy goes first, so that a misspelt `benchmark` is called misspelt and not missing.
     parsed = Strategy.parse(rest, _OWN_KEYS)
     source = PriceSource.parse(own)
+    symbols = _universe(source)
+    if source.benchmark is None:
+        parsed.require_benchmark()
+    if source.yahoo and not (symbols or parsed.fixed_symbols):
+        raise InputError("yahoo = true needs symbols or symbols_file to say what to download.")
+    here = live.relative_to(Path.cwd())
     return StrategyFile(
-        parsed.optimiser,
-        parsed.rules,
-        name,
-        source,
-        _universe(source),
-        live.relative_to(Path.cwd()),
+        parsed.optimiser, parsed.rules, name, source, symbols, here, members=parsed.members
     )
 
 

@@ -1,8 +1,9 @@
 """Strategy keys as users give them: in a TOML file, through --set, or as names of other files."""
 
 import json
+import re
 import tomllib
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +12,10 @@ from storage.sources import files
 
 # Codes such as 7203 and 0005 must not become numbers.
 _TEXT_KEYS = ("name", "benchmark", "symbols", "yahoo")
-_PATH_KEYS = ("files", "symbols_file", "membership", "sectors", "scenarios")
+_TABLE_KEYS = ("weights", "expected_returns", "market_weights")
+_GRIDS = ("sweep", "select")
+_OWN_MODEL = re.compile(r"(.+\.py):(\w[\w.]*)")
+_PATH_KEYS = ("files", "symbols_file", "membership", "sectors", "scenarios", *_TABLE_KEYS)
 _OWN_PATH_KEYS = ("holdings", "orders_folder")
 
 
@@ -38,14 +42,20 @@ def parse_assignments(assignments: Iterable[str] | None) -> dict[str, Any]:
         key, equals, text = (part.strip() for part in assignment.partition("="))
         if not key or not equals:
             raise InputError(f"--set takes KEY=VALUE, as in --set window=250, not {assignment!r}.")
-        table, dot, entry = key.partition(".")
         value = _parse_value(key, text)
-        values = merged(values, {table: {entry.strip('"'): value}} if dot else {key: value})
+        for name in reversed(_path(key)):
+            value = {name: value}
+        values = merged(values, value)
     return values
 
 
+def _path(key: str) -> list[str]:
+    """A symbol may have dots of its own, so only groups have more than one level."""
+    return [name.strip('"') for name in key.split(".", 3 if key.startswith("groups.") else 1)]
+
+
 def _parse_value(key: str, text: str) -> Any:
-    if key in _TEXT_KEYS and text and text[0] not in "[\"'" and text not in ("true", "false"):
+    if key in _TEXT_KEYS and text and text[0] not in "[{\"'" and text not in ("true", "false"):
         return text
     try:
         return tomllib.loads(f"value = {text}")["value"]
@@ -64,6 +74,8 @@ def with_flags(assignments: Iterable[str] | None, **flags: object) -> dict[str, 
     """The keys of --set, joined by those that have a flag of their own."""
     values = parse_assignments(assignments)
     given = {key: value for key, value in flags.items() if value is not None}
+    if str(given.get("benchmark")).startswith("{"):
+        given["benchmark"] = _parse_value("benchmark", str(given["benchmark"]))
     for key in given.keys() & values.keys():
         if values[key] != given[key]:
             raise InputError(f"--{key} and --set {key} disagree. Give one of them.")
@@ -75,7 +87,7 @@ def merged(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any
     result = dict(base)
     for key, value in changes.items():
         both_tables = isinstance(value, Mapping) and isinstance(result.get(key), Mapping)
-        result[key] = {**result[key], **value} if both_tables else value
+        result[key] = merged(result[key], value) if both_tables else value
     return result
 
 
@@ -89,17 +101,42 @@ def with_absolute_paths(values: Mapping[str, Any], folder: Path) -> dict[str, An
             return str((folder / Path(value).expanduser()).resolve())
         return value
 
+    def own_model(value: Any) -> Any:
+        if isinstance(value, list):
+            return [own_model(item) for item in value]
+        named = _OWN_MODEL.fullmatch(value) if isinstance(value, str) else None
+        return f"{absolute(named[1])}:{named[2]}" if named else value
+
     resolved = dict(values)
     for key in resolved.keys() & {*_PATH_KEYS, *_OWN_PATH_KEYS}:
         resolved[key] = absolute(resolved[key])
-    if isinstance(resolved.get("sweep"), Mapping):
-        resolved["sweep"] = with_absolute_paths(resolved["sweep"], folder)
+    if "model" in resolved:
+        resolved["model"] = own_model(resolved["model"])
+    if "groups" in resolved:
+        resolved["groups"] = _group_files(
+            resolved["groups"], lambda key, name, path: absolute(path)
+        )
+    for grid in _GRIDS:
+        if isinstance(resolved.get(grid), Mapping):
+            resolved[grid] = with_absolute_paths(resolved[grid], folder)
     return resolved
 
 
 def read_named_files(values: Mapping[str, Any], folder: Path = Path()) -> dict[str, Any]:
-    """Replace a file name given for `sectors` or `scenarios` with the file's content."""
+    """Replace a file name given for a table with the file's content."""
     loaded = dict(values)
+    for key in _TABLE_KEYS:
+        if isinstance(name := loaded.get(key), str):
+            loaded[key] = files.read_dated_table(folder / name)
+    if "groups" in loaded:
+        loaded["groups"] = _group_files(loaded["groups"], _read_group_file)
+    if isinstance(grid := loaded.get("select"), Mapping):
+        loaded["select"] = {
+            key: [read_named_files({key: each}, folder)[key] for each in choices]
+            if isinstance(choices, list)
+            else choices
+            for key, choices in grid.items()
+        }
     if isinstance(name := loaded.get("sectors"), str):
         loaded["sectors"] = files.read_sectors(folder / name)
     if isinstance(name := loaded.get("scenarios"), str):
@@ -109,3 +146,29 @@ def read_named_files(values: Mapping[str, Any], folder: Path = Path()) -> dict[s
             raise InputError(f"{path} must hold a list of scenarios.")
         loaded["scenarios"] = content
     return loaded
+
+
+def _group_files(groups: Any, change: Callable[[str, str, str], Any]) -> Any:
+    """`groups` with `change(key, grouping, file)` in place of each file's name."""
+    if isinstance(groups, list):
+        return [_group_files(each, change) for each in groups]
+    if not (isinstance(groups, Mapping) and all(isinstance(t, Mapping) for t in groups.values())):
+        return groups
+    return {
+        name: {
+            key: change(key, name, value)
+            if key in ("members", "relative_to") and isinstance(value, str) and value != "equal"
+            else value
+            for key, value in table.items()
+        }
+        for name, table in groups.items()
+    }
+
+
+def _read_group_file(key: str, grouping: str, path: str) -> dict[str, Any]:
+    if key == "members":
+        return files.read_labels(Path(path), grouping)
+    weights = files.read_dated_table(Path(path))
+    if weights.ndim > 1:
+        raise InputError(f"{path} has dates, and relative_to takes one weight for each symbol.")
+    return {str(symbol): weight for symbol, weight in weights.items()}

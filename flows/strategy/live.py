@@ -2,7 +2,7 @@
 
 from decimal import Decimal
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Self
 from urllib.parse import urlsplit
 from zoneinfo import ZoneInfo, available_timezones
 
@@ -11,7 +11,6 @@ from pydantic import Field, SecretStr, ValidationInfo, field_validator
 from portfolio.errors import InputError, unknown_name
 from portfolio.settings import Settings
 
-Rhythm = Literal["hold", "weekly", "monthly", "quarterly"]
 Lot = Annotated[Decimal, Field(gt=0, lt=10**18, decimal_places=18)]
 Money = Annotated[Decimal, Field(gt=-(10**18), lt=10**18, decimal_places=18)]
 
@@ -24,7 +23,6 @@ class LiveSettings(Settings):
     """Of `cron`. By default the exchange's."""
     exchange: str | None = None
     """A calendar's code, such as XTKS, or "none". By default it is inferred from the symbols."""
-    rebalance: Rhythm = "hold"
     max_price_age: int | None = Field(default=None, ge=0, le=366)
     """Calendar days by which the newest prices may trail the as-of date."""
     holdings: Path | None = None

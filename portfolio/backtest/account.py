@@ -1,150 +1,180 @@
-"""The simulated account: positions drift with prices between trades.
+"""The account: positions, cash, interest and costs.
 
-A trade costs `cost_bps` of the value traded, which comes out of wealth before the weights are
-applied. The bank earns or costs its rate each observation. An asset whose prices end turns to cash.
+The backtest, its equal-weight reference, the live record and every drifted weight come from here.
+Positions drift with prices between trades. A trade's cost comes out of wealth before the weights
+are applied. Cash earns or costs the rate known at the close before, and includes the proceeds of
+short sales. An asset whose prices end turns to cash.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import TypeAlias
+from itertools import pairwise
 
 import numpy as np
-import pandas as pd
 
-from portfolio.arrays import Floats
-from portfolio.backtest.strategy import Strategy
-from portfolio.evaluation.metrics import information_ratio
-from portfolio.prices.panel import Panel, simple_returns
-from portfolio.units import Clock
+from portfolio.arrays import Floats, Integers, Mask
+from portfolio.backtest.rules import Rules
+from portfolio.prices.panel import Panel
 
-Weights: TypeAlias = "pd.Series[float]"
+_CELLS_AT_ONCE = 500_000
+_NO_BANK = 1e-12  # rounding, which must not pass for a deposit or a loan
 
 
 @dataclass(frozen=True, eq=False)
-class Trade:
-    """Weights that were bought `lag` observations after `decided`, a train_end."""
+class Terms:
+    """For each row, what applies to a trade at its close and to the return that starts there."""
 
-    decided: pd.Timestamp
-    weights: "pd.Series[float]"
+    deposit: Floats
+    loan: Floats
+    borrow: Floats
+    fee: Floats
+    cost: Floats
+    recovery: Floats
+    """The share of its last price that an asset pays when its prices end."""
+
+    @classmethod
+    def of(cls, panel: Panel, rules: Rules, periods_per_year: float) -> "Terms":
+        rates = (rules.deposit_rate, rules.loan_rate, rules.borrow_bps / 10_000, rules.annual_fee)
+        once = (rules.cost_bps / 10_000, 1 + rules.delisting_return)
+        return cls(
+            *(panel.interest_rate(rate) / periods_per_year for rate in rates),
+            *(np.full(len(panel.dates), value) for value in once),
+        )
+
+    def interest(self, bank: Floats, rows: Integers) -> Floats:
+        """What these shares of cash add to one observation's return."""
+        return bank * np.where(bank < 0, self.loan[rows], self.deposit[rows])
+
+
+@dataclass(frozen=True, eq=False)
+class Trades:
+    """A period for each row, from its close to the next one's. The rows rise strictly."""
+
+    rows: Integers
+    weights: Floats
+    made: Mask
+    """False where the old positions are kept, whatever `weights` says."""
+    until: int
 
 
 @dataclass(frozen=True, eq=False)
 class Holding:
-    returns: Floats
-    """After costs and interest. Cut short at the observation that ruins the account."""
-    turnover: float
-    cost: float
-    delisted: int
-    """Held assets whose prices ended."""
-    traded_unpriced: float
-    """The part of turnover done at a carried price, for want of one on the day."""
+    """What became of some trades. The first three are by observation, the rest by period."""
 
-
-class Account:
-    """Starts in cash. Positions are kept as shares of current wealth."""
-
-    def __init__(self, panel: Panel, known_until: int | None = None) -> None:
-        self._panel = panel
-        self._ends = panel.ends(len(panel.dates) - 1 if known_until is None else known_until)
-        self._positions = np.zeros(len(panel.symbols))
-        self.ruined = False
+    growth: Floats
+    """Of wealth, before trading costs."""
+    costs: Floats
+    """The share of wealth paid for trading at the close before."""
+    gross: Floats
+    """The size of all positions at the observation's close, over wealth."""
+    before: Floats
+    """The weights just before each trade and, in one more row, at the end."""
+    after: Floats
+    gains: Floats
+    """What each asset added to the period's return."""
+    turnover: Floats
+    delisted: Integers
 
     @property
-    def weights(self) -> "pd.Series[float]":
-        held = self._positions > 0
-        return pd.Series(self._positions[held], index=self._panel.symbols[held])
-
-    def hold(
-        self, strategy: Strategy, weights: "Weights | None", trade: int, until: int
-    ) -> Holding:
-        """Buy `weights` (None: do not trade) at the close of row `trade`; hold to row `until`."""
-        traded = np.zeros_like(self._positions)
-        if weights is not None:
-            target = np.zeros_like(self._positions)
-            target[self._panel.columns_of(weights.index)] = weights.to_numpy()
-            target[self._ends <= trade] = 0  # gone during the lag: its share stays in the bank
-            traded, self._positions = np.abs(target - self._positions), target
-        turnover = float(traded.sum())
-        cost = turnover * strategy.rules.cost_bps / 10_000
-        delisted = int(np.count_nonzero(self._ends[self._positions > 0] <= until))
-        wealth = np.append(1.0, (1 - cost) * self._drift(strategy, trade, until))
-        self.ruined = bool((wealth <= 0).any())
-        if self.ruined:
-            wealth = wealth[: np.argmax(wealth <= 0) + 1]
-            self._positions[:] = 0
-        unpriced = float(traded[self._panel.age(trade) > 0].sum())
-        return Holding(wealth[1:] / wealth[:-1] - 1, turnover, cost, delisted, unpriced)
-
-    def _drift(self, strategy: Strategy, start: int, until: int) -> Floats:
-        """Wealth after each observation, from 1."""
-        held = np.flatnonzero(self._positions)
-        marks = self._panel.marks[start : until + 1].take(held, axis=1)
-        values = marks / marks[0] * self._positions[held]
-        proceeds = np.zeros(len(values))
-        for column in np.flatnonzero(self._ends[held] <= until):
-            row = self._ends[held[column]] - start
-            proceeds[row] += values[row, column] * (1 + strategy.rules.delisting_return)
-            values[row:, column] = 0
-        bank, rates = [bank_share(self._positions)], bank_rates(self._panel, strategy)
-        for inflow in proceeds[1:].tolist():
-            bank.append(bank[-1] * (1 + rates[bank[-1] < 0]) + inflow)
-        wealth: Floats = values.sum(axis=1) + bank
-        if wealth[-1] > 0:
-            self._positions[held] = values[-1] / wealth[-1]
-        return wealth[1:]
+    def returns(self) -> Floats:
+        """Cut short at the observation that ruins the account."""
+        growth = self.growth * (1 - self.costs)
+        ruin = np.flatnonzero(~(growth > 0))
+        return growth[: ruin[0] + 1 if len(ruin) else None] - 1
 
 
-class Book:
-    """A portfolio beside its equal-weight reference and the benchmark, decision by decision."""
-
-    def __init__(self, panel: Panel) -> None:
-        self._panel, self.portfolio, self._reference = panel, Account(panel), Account(panel)
-
-    def hold(
-        self, strategy: Strategy, weights: "Weights | None", equal: Weights, trade: int, until: int
-    ) -> tuple[Holding, Floats]:
-        """The portfolio's holding, and the returns of portfolio, benchmark and equal weight."""
-        holding = self.portfolio.hold(strategy, weights, trade, until)
-        count = len(holding.returns)
-        benchmark = simple_returns(self._panel.benchmark[trade : trade + count + 1])
-        reference = self._reference.hold(strategy, equal, trade, trade + count).returns
-        # Once every asset is worthless, equal weight has nothing left to gain or lose.
-        reference = np.pad(reference, (0, count - len(reference)))
-        return holding, np.column_stack([holding.returns, benchmark, reference])
-
-
-def outcome(holding: Holding, benchmark: Floats, clock: Clock) -> dict[str, float | None]:
-    """How a decision did, in the columns that `periods` and `decision_outcomes` share."""
-    ratio, held = information_ratio(holding.returns - benchmark), len(benchmark) > 0
-    return {
-        "out_of_sample_ir": ratio,
-        "out_of_sample_ir_annualised": clock.annualised_ratio(ratio),
-        "realised_return": float(np.prod(1 + holding.returns) - 1) if held else None,
-        "benchmark_return": float(np.prod(1 + benchmark) - 1) if held else None,
-        "turnover": holding.turnover,
-        "cost": holding.cost,
-    }
+def hold(panel: Panel, terms: Terms, trades: Trades, ends: Integers | None = None) -> Holding:
+    """Start in cash. `ends` has the row at which each asset is gone; by default, in hindsight."""
+    ends = panel.ends(len(panel.dates) - 1) if ends is None else ends
+    edges, first = np.append(trades.rows, trades.until), trades.rows[0]
+    # The share of an asset that has gone since the decision stays in the bank.
+    after = np.where(ends > trades.rows[:, None], trades.weights, 0.0)
+    before, gains = np.zeros((len(edges), after.shape[1])), np.zeros(after.shape)
+    growth, gross = np.empty((2, trades.until - first))
+    for start, stop in _stretches(trades):
+        if not trades.made[start]:
+            after[start] = before[start]
+        held = np.flatnonzero(after[start:stop].any(axis=0))
+        span = slice(edges[start] - first, edges[stop] - first)
+        with np.errstate(divide="ignore", invalid="ignore", over="ignore"):  # after a ruin
+            (
+                growth[span],
+                gross[span],
+                before[start + 1 : stop + 1, held],
+                gains[start:stop, held],
+            ) = _drift(
+                panel, terms, edges[start : stop + 1], after[start:stop, held], held, ends[held]
+            )
+    turnover = np.abs(after - before[:-1]).sum(axis=1)
+    costs = np.zeros(len(growth))
+    costs[trades.rows - first] = turnover * terms.cost[trades.rows]
+    delisted = np.count_nonzero((after != 0) & (ends <= edges[1:, None]), axis=1)
+    return Holding(growth, costs, gross, before, after, gains, turnover, delisted)
 
 
-def bank_rates(panel: Panel, strategy: Strategy) -> tuple[float, float]:
-    """What a deposit earns and a loan costs in one observation."""
-    clock = strategy.rules.clock(panel.frequency)
-    return clock.rate(strategy.rules.deposit_rate or 0.0), clock.rate(
-        strategy.optimiser.model.bank_rates()[1]
+def _stretches(trades: Trades) -> Iterator[tuple[int, int]]:
+    """Periods that can be held together. One with no trade needs the end of the one before."""
+    cells = (trades.rows - trades.rows[0]) * trades.weights.shape[1] // _CELLS_AT_ONCE
+    breaks = np.flatnonzero(~trades.made[1:] | (cells[1:] > cells[:-1])) + 1
+    return pairwise([0, *breaks.tolist(), len(trades.rows)])
+
+
+def _drift(
+    panel: Panel, terms: Terms, edges: Integers, weights: Floats, held: Integers, ends: Integers
+) -> tuple[Floats, Floats, Floats, Floats]:
+    """Growth and gross by observation; the final weights and the gains by period."""
+    marks = panel.marks[edges[0] : edges[-1] + 1].take(held, axis=1)
+    rows, offsets = np.arange(edges[0], edges[-1]), edges - edges[0]
+    period = np.repeat(np.arange(len(weights)), np.diff(edges))
+    values = np.where(weights[period] != 0, marks[1:] / marks[offsets[period]] * weights[period], 0)
+    inflows, paid = np.zeros(len(rows)), np.zeros(weights.shape)
+    for column in np.flatnonzero((ends > edges[0]) & (ends <= edges[-1])):
+        row = ends[column] - 1 - edges[0]
+        is_worthless = panel.worthless_from[held[column]] == ends[column]
+        proceeds = 0.0 if is_worthless else values[row, column] * terms.recovery[rows[row]]
+        inflows[row] += proceeds
+        paid[period[row], column], values[row:, column] = proceeds, 0
+    if terms.borrow[rows].any():
+        shorts = np.roll(np.minimum(values, 0).sum(axis=1), 1)
+        shorts[offsets[:-1]] = np.minimum(weights, 0).sum(axis=1)
+        inflows += shorts * terms.borrow[rows]
+    wealth = values.sum(axis=1) + _bank(terms, rows, offsets, bank_share(weights), inflows)
+    opening = np.concatenate([[1.0], wealth[:-1]])
+    opening[offsets[:-1]] = 1
+    last = offsets[1:] - 1
+    final = np.where(wealth[last, None] > 0, values[last] / wealth[last, None], 0)
+    growth = wealth / opening * (1 - terms.fee[rows])
+    return growth, np.abs(values).sum(axis=1) / wealth, final, values[last] + paid - weights
+
+
+def _bank(
+    terms: Terms, rows: Integers, offsets: Integers, opening: Floats, inflows: Floats
+) -> Floats:
+    """The cash after each observation, as a share of its period's opening wealth."""
+    balances = np.zeros(len(rows))
+    if not (opening.any() or inflows.any()):
+        return balances
+    steps = list(
+        zip(terms.deposit[rows].tolist(), terms.loan[rows].tolist(), inflows.tolist(), strict=True)
     )
+    for balance, (start, stop) in zip(opening.tolist(), pairwise(offsets.tolist()), strict=True):
+        for row in range(start, stop):
+            deposit, loan, inflow = steps[row]
+            balance = balances[row] = balance * (1 + (loan if balance < 0 else deposit)) + inflow
+    return balances
 
 
-def bank_share(weights: "Floats | pd.Series[float]") -> float:
-    """1 less the weights, without the rounding that would pass for a deposit or a loan."""
-    share = 1 - float(weights.sum())
-    return share if abs(share) > 1e-12 else 0.0
+def bank_share(weights: Floats) -> Floats:
+    """1 less the weights in each row."""
+    share = 1 - weights.sum(axis=-1)
+    return np.where(np.abs(share) > _NO_BANK, share, 0.0)
 
 
-def drifted_weights(panel: Panel, strategy: Strategy, trade: Trade, row: int) -> "pd.Series[float]":
-    """What `trade` had grown into by `row`, judged from the prices up to that row alone."""
-    decided = panel.row_of(trade.decided)
-    bought = decided + strategy.rules.lag_at(panel.frequency)
-    if decided < 0 or bought > row:
-        return trade.weights
-    account = Account(panel, known_until=row)
-    account.hold(strategy, trade.weights, bought, row)
-    return account.weights
+def drifted(panel: Panel, terms: Terms, weights: Floats, bought: int, row: int) -> Floats:
+    """What `weights` had grown into by `row`, judged from the prices up to that row alone."""
+    ends = panel.ends(row)
+    if bought >= row:
+        return weights if bought > row else np.where(ends > row, weights, 0.0)
+    trades = Trades(np.array([bought]), weights[None], np.ones(1, dtype=bool), row)
+    final: Floats = hold(panel, terms, trades, ends).before[-1]
+    return final

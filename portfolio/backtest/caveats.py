@@ -1,118 +1,178 @@
-"""Reasons to doubt a backtest, in words."""
+"""Reasons to doubt a backtest, from what happened in it."""
 
 from collections.abc import Iterator, Sequence
 
 import numpy as np
 import pandas as pd
 
-from portfolio.backtest.account import Holding
-from portfolio.backtest.result import Caveat, State
-from portfolio.backtest.strategy import Rules
-from portfolio.errors import InputError
-from portfolio.prices.calendar import TRADING_DAYS, days_between
-from portfolio.prices.currencies import major_currency
+from portfolio.backtest.account import Trades
+from portfolio.backtest.book import Book
+from portfolio.backtest.result import State
+from portfolio.backtest.rules import Rules
+from portfolio.backtest.window import REASONS, Windows
+from portfolio.caveat import Caveat
+from portfolio.evaluation.metrics import performance
+from portfolio.prices.false_moves import FalseMove
 from portfolio.prices.panel import Panel
+from portfolio.words import plural, some_of
 
 _FEWEST_DELISTINGS_A_YEAR = 0.002  # real markets lose a few percent of their stocks a year
-_LONGEST_CLOSURE_DAYS = 14
+_EXAMPLES = 3
 
 
-def period_caveats(
-    periods: pd.DataFrame, holdings: Sequence[Holding], state: State, rules: Rules
-) -> Iterator[Caveat]:
-    last, total = periods.iloc[-1], len(periods)
+def period_caveats(periods: pd.DataFrame, state: State) -> Iterator[Caveat]:
+    total = len(periods)
     if state == "ruined":
-        yield Caveat("ruined", f"Wealth fell to zero or below on {last['test_end']:%Y-%m-%d}.")
-    fell_back = periods[periods["fallback"].notna()]
-    if len(fell_back):
-        first = fell_back.iloc[0]
+        yield Caveat(
+            "ruined", f"Wealth fell to zero or below on {periods['test_end'].iloc[-1]:%Y-%m-%d}."
+        )
+    if fell_back := int(periods["fallback"].count()):
+        first = periods.loc[periods["fallback"].first_valid_index()]
         yield Caveat(
             "fallback",
-            f"{len(fell_back)} of {total} periods did not use the model's weights. Period "
+            f"{fell_back} of {total} periods did not use the model's weights. Period "
             f"{first['period']} was {first['status']}: {first['reason']}",
         )
     if unbounded := int((periods["status"] == "unbounded").sum()):
         yield Caveat(
             "unbounded",
-            f"In {unbounded} of {total} periods a mix fitted the window with no tracking error, "
-            "which is pure noise. Shrink with covariance=ledoit-wolf, or use fewer assets.",
+            f"In {unbounded} of {total} periods a mix fitted the window with no estimated risk, "
+            "which is pure noise. Shrink with covariance=robust, or use fewer assets.",
         )
-    if delisted := sum(holding.delisted for holding in holdings):
+    if corrected := int(periods["correction"].count()):
+        first = periods.loc[periods["correction"].first_valid_index()]
+        yield Caveat(
+            "corrected",
+            f"The default estimates were corrected in {corrected} of {total} periods. Period "
+            f"{first['period']}: {first['correction']}",
+        )
+
+
+def caution_caveats(cautions: Sequence[Sequence[str]]) -> Iterator[Caveat]:
+    """Each kind of warning about a window once, in the words of the first period that had it."""
+    kinds: dict[str, list[tuple[int, str]]] = {}
+    for number, texts in enumerate(cautions, start=1):
+        for text in texts:
+            kinds.setdefault(text.partition(":")[0], []).append((number, text))
+    for found in kinds.values():
+        number, text = found[0]
+        yield Caveat(
+            "estimates", f"In {len(found)} of {len(cautions)} periods, first in {number}: {text}"
+        )
+
+
+def holding_caveats(panel: Panel, rules: Rules, trades: Trades, book: Book) -> Iterator[Caveat]:
+    holding, count = book.holding, len(book.counts)
+    rows, after = trades.rows[:count], holding.after[:count]
+    sold = np.append(trades.rows[1:], trades.until)[:count, None]
+    lost = (after != 0) & (panel.worthless_from <= np.minimum(sold, len(panel.dates) - 1))
+    if lost.any():
+        names = some_of(panel.symbols[lost.any(axis=0)].tolist())
+        yield Caveat("delisting", f"Prices fell to zero for good, a total loss: {names}.")
+    if delisted := int(holding.delisted[:count].sum() - lost.sum()):
         yield Caveat(
             "delisting",
             f"Holdings that stopped having prices ({delisted}) became cash at their last, with "
             f"delisting_return {rules.delisting_return:g}. A bankruptcy would have paid less.",
         )
-    if unpriced := max(holding.traded_unpriced for holding in holdings):
+    traded = np.abs(after - holding.before[:count])
+    if unpriced := (traded * (panel.age(rows) > 0)).sum(axis=1).max():
         yield Caveat(
             "carried_price",
             f"Some assets had no price on a trade date and were traded at their last one: up to "
             f"{unpriced:.2%} of wealth in a period.",
         )
+    if (after < 0).any() and not rules.borrow_bps:
+        yield Caveat("borrowing", "Short positions were free to borrow. Set borrow_bps.")
+    if rules.loan_rate is None and (debt := after.sum(axis=1).max() - 1) > 0.01:
+        yield Caveat("borrowing", f"Up to {debt:.0%} of wealth was borrowed at no interest.")
 
 
-def data_caveats(panel: Panel, rules: Rules) -> Iterator[Caveat]:
+def universe_caveats(windows: Windows, rules: Rules, fitted: bool) -> Iterator[Caveat]:
+    panel = windows.panel
     listed = ~np.isnan(panel.marks[-1])
+    if rules.expanding:
+        late = listed & (windows.excluded[-1] == REASONS.index("no_start_price"))
+        if late.any():
+            yield Caveat(
+                "window",
+                "An expanding window never takes in assets whose prices begin after it does: "
+                f"{some_of(panel.symbols[late].tolist())}. Set a later start.",
+            )
     ended = panel.ends(len(panel.dates) - 1)[listed] < len(panel.dates)
     years = (panel.dates[-1] - panel.dates[0]).days / 365.25
-    if ended.mean() < _FEWEST_DELISTINGS_A_YEAR * years:
+    if fitted and len(ended) and ended.mean() < _FEWEST_DELISTINGS_A_YEAR * years:
         yield Caveat(
             "survivors",
-            f"{ended.sum()} of {len(ended)} assets' prices end early. If the universe was picked "
-            "among survivors, any strategy on it is flattered: judge against equal weight.",
+            f"{ended.sum()} of {len(ended)} assets end early: survivors flatter any strategy.",
         )
-    yield Caveat(
-        "dividends",
-        f"If the assets' prices include dividends and {panel.benchmark_name} is a price index, "
-        "the dividend yield counts as skill. Use a total-return benchmark where there is one.",
-    )
-    if panel.benchmark_name in panel.symbols:
+    if _may_be_price_index(panel):
         yield Caveat(
-            "benchmark_held",
-            f"The benchmark {panel.benchmark_name} is also in the universe. Holding more of it "
-            "hardly changes an IR, so its weight may be arbitrary. Take it out of symbols.",
+            "dividends", f"If {panel.benchmark_name} leaves out dividends, they pass for skill."
         )
-    yield from _currency_caveats(panel, rules)
-    yield from _calendar_caveats(panel, rules)
-    if panel.set_aside:
-        yield Caveat(
-            "set_aside",
-            f"{panel.set_aside} prices or jumps were not used: non-positive, infinite, or dropped "
-            "by suspect_prices. Dropping uses hindsight, and can erase a real crash.",
-        )
-
-
-def _currency_caveats(panel: Panel, rules: Rules) -> Iterator[Caveat]:
-    # Pence and pounds give the same returns.
-    found = sorted({major_currency(code) for code in panel.provenance.currencies.values()})
-    if len(found) > 1:
-        message = (
-            f"The prices are in several currencies ({', '.join(found)}) and are not converted, "
-            "so exchange rates are missing from every return. Convert them to one."
-        )
-        if rules.suspect_prices["currency"] == "stop":
-            raise InputError(message)
-        yield Caveat("currency", message)
-
-
-def _calendar_caveats(panel: Panel, rules: Rules) -> Iterator[Caveat]:
-    steps = days_between(panel.dates)
     if panel.closed_days and panel.frequency == "daily":
         yield Caveat(
             "calendar",
             f"Dates of the benchmark on which most listed assets had no price ({panel.closed_days})"
             " were left out. Their moves count toward the next date.",
         )
-    if steps.max() > _LONGEST_CLOSURE_DAYS + 2 * TRADING_DAYS[panel.frequency]:
+    if panel.set_aside:
+        hindsight = " Dropping uses hindsight, and can erase a real crash."
         yield Caveat(
-            "calendar",
-            f"One {panel.frequency} return spans {steps.max()} days, to "
-            f"{panel.dates[int(steps.argmax()) + 1]:%Y-%m-%d}. Ingest the missing prices.",
+            "set_aside",
+            f"{panel.set_aside} prices or jumps were not used: non-positive, infinite, or dropped "
+            f"by suspect_prices.{hindsight * ('drop' in rules.suspect_prices.values())}",
         )
-    counted, assumed = 365.25 / steps.mean(), rules.clock(panel.frequency).periods_per_year
-    if rules.periods_per_year is None and not 0.85 < counted / assumed < 1.15:
-        yield Caveat(
-            "annualisation",
-            f"The calendar has about {counted:.0f} observations a year, but figures are "
-            f"annualised by {assumed:g}. Set periods_per_year if that is wrong.",
+
+
+def _may_be_price_index(panel: Panel) -> bool:
+    """Not if it is also an asset, or is known to be adjusted for dividends."""
+    return any(
+        symbol not in panel.symbols and symbol not in panel.provenance.total_returns
+        for symbol in panel.benchmark_symbols
+    )
+
+
+def false_move_caveat(
+    panel: Panel,
+    moves: Sequence[FalseMove],
+    trades: Trades,
+    mended: Book,
+    raw: Book,
+    per_year: float,
+) -> Caveat:
+    """The result with and without the moves, and those that matter most to it."""
+
+    def figures(book: Book, series: str) -> str:
+        returns = book.returns[series].to_numpy()
+        found = performance(returns, returns, per_year)
+        volatility = found.annual_volatility or 0
+        return f"{found.annual_return:.1%} a year at a volatility of {volatility:.1%}"
+
+    def effect(move: FalseMove) -> tuple[float, float]:
+        size = (
+            abs(1 - move.factor)
+            if move.last_row == len(panel.dates) - 1
+            else max(move.factor, 1 / move.factor) - 1
         )
+        if move.column == len(panel.symbols):
+            return size, size
+        periods = trades.rows.searchsorted([move.first_row, move.last_row + 1]) - 1
+        return size * np.abs(mended.holding.after[periods[periods >= 0], move.column]).max(
+            initial=0
+        ), size
+
+    names = [*panel.symbols, panel.benchmark_name]
+    worst = sorted(moves, key=effect, reverse=True)[:_EXAMPLES]
+    examples = "; ".join(
+        f"{names[m.column]} {m.kind.replace('_', ' ')} on {panel.dates[m.first_row]:%Y-%m-%d}"
+        for m in worst
+    )
+    return Caveat(
+        "false_price",
+        f"Valuation set aside {plural(len(moves), 'demonstrably false move')} ({examples}"
+        f"{'; ...' * (len(moves) > _EXAMPLES)}), with no effect on any weight. The portfolio made "
+        f"{figures(mended, 'portfolio')} without them, and {figures(raw, 'portfolio')} with them; "
+        f"equal weight {figures(mended, 'equal_weight')}, and {figures(raw, 'equal_weight')}. "
+        "suspect_prices=warn keeps them.",
+    )

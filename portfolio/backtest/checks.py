@@ -1,112 +1,80 @@
-"""The check on a window: which suspect prices a decision leans on, and how.
+"""The check on windows: which suspect prices their decisions lean on, and how much.
 
 A backtest, `solve` and a live rebalance all ask here.
 """
 
-from collections.abc import Iterable, Iterator, Sequence
-from typing import Literal, NamedTuple
-
+import numpy as np
 import pandas as pd
 
-from portfolio.backtest.result import Caveat
-from portfolio.backtest.strategy import Rules
-from portfolio.backtest.window import Window
-from portfolio.errors import InputError
+from portfolio.arrays import Floats, Integers
+from portfolio.backtest.window import Windows
+from portfolio.prices.calendar import day_numbers
+from portfolio.prices.leaning import Suspect, Use
 from portfolio.prices.panel import Panel
-from portfolio.prices.suspects import Kind, in_hindsight, overlapping, with_action
-from portfolio.words import plural
-
-Use = Literal["held", "estimated", "benchmark", "equal_weight"]
-
-_USES: dict[Use, str] = {
-    "held": "The portfolio held assets through",
-    "estimated": "The weights were estimated on",
-    "benchmark": "The benchmark has",
-    "equal_weight": "Equal weight held assets through",
-}
-_TRY_DROPPING = " suspect_prices=drop shows the result without spikes and jumps."
-_TRY_EXCLUDING = " One false return can distort every weight: try suspect_prices=exclude."
-_MISLEADING_KINDS: tuple[Kind, ...] = ("spike", "jump")
-_EXAMPLES = 3
+from portfolio.prices.rules import PriceRules
+from portfolio.prices.suspects import FALSE_RETURNS, in_hindsight
+from portfolio.words import iso
 
 
-class Suspect(NamedTuple):
-    use: Use
-    symbol: str
-    kind: Kind
-    first_date: pd.Timestamp
-    weight: float | None = None
-    """None unless the asset is in the portfolio."""
-
-    @property
-    def is_direct(self) -> bool:
-        """Whether the price is the benchmark's or a holding's, and not just a rival's."""
-        return self.use == "benchmark" or self.weight is not None
-
-
-def findings_in_force(panel: Panel, rules: Rules) -> pd.DataFrame:
-    """Those whose prices were not dropped."""
-    findings = in_hindsight(panel.provenance.findings)
-    return findings.drop(with_action(findings, rules.suspect_prices, "drop").index)
-
-
-def check_window(
-    findings: pd.DataFrame,
-    window: Window,
-    weights: "pd.Series[float]",
-    held: pd.DatetimeIndex | None = None,
+def check_windows(
+    windows: Windows,
+    rules: PriceRules,
+    weights: Floats,
+    held: tuple[Integers, Integers, Panel] | None = None,
+    *,
+    fitted: bool = True,
 ) -> list[Suspect]:
-    """The findings in the window and, if the weights were `held` between two dates, up to then."""
+    """The findings in the windows and while the weights were `held`.
+
+    `held` has each period's first and last row, and the prices that it was valued at. Weights that
+    were not `fitted` owe nothing to their windows.
+    """
+    panel, findings = windows.panel, windows.panel.provenance.findings
     if findings.empty:
         return []
-    met = overlapping(findings, window.first_price, window.train_end if held is None else held[-1])
-    offered, by_symbol = set(window.market.symbols), weights.to_dict()
-    suspects = []
-    for symbol, kind, first, last in zip(
-        met["symbol"], met["kind"], met["first_date"], met["last_date"], strict=True
+    findings = in_hindsight(findings)
+    days, suspects = day_numbers(panel.dates), []
+    bought, sold, valued = held or (windows.ends, windows.ends, panel)
+    begun, ended, bought, sold = days[windows.starts], days[windows.ends], days[bought], days[sold]
+    rates = panel.conversion.series if panel.conversion else set()
+    for symbol, column, kind, first, last in zip(
+        findings["symbol"].tolist(),
+        panel.symbols.get_indexer(pd.Index(findings["symbol"])).tolist(),
+        findings["kind"].tolist(),
+        day_numbers(pd.Index(findings["first_date"])).tolist(),
+        day_numbers(pd.Index(findings["last_date"])).tolist(),
+        strict=True,
     ):
-        while_held = held is not None and last >= held[0]
-        if symbol == window.benchmark_name:
-            suspects.append(Suspect("benchmark", symbol, kind, first))
-        if symbol in by_symbol:
-            use: Use = "held" if while_held else "estimated"
-            suspects.append(Suspect(use, symbol, kind, first, by_symbol[symbol]))
-        if symbol in offered and kind in _MISLEADING_KINDS:
-            if first <= window.train_end:
-                suspects.append(Suspect("estimated", symbol, kind, first))
-            if while_held:
-                suspects.append(Suspect("equal_weight", symbol, kind, first))
+        met = (first <= sold) & (last >= begun)
+        if kind == "currency" or rules.suspect_prices[kind] == "drop" or not met.any():
+            continue
+        if symbol in panel.benchmark_symbols or symbol in rates:
+            suspects.append(
+                Suspect(
+                    "exchange_rate" if symbol in rates else "benchmark", symbol, kind, iso(first)
+                )
+            )
+        if column < 0:
+            continue
+        own, evenly = weights[:, column], windows.equal_weights[:, column] * (kind in FALSE_RETURNS)
+        while_held = met & (last >= bought) & (held is not None)
+        trained = met & (first <= ended) & (fitted or held is None)
+        row = int(days.searchsorted(first))
+        uses: tuple[tuple[Use, Floats, Floats, Panel], ...] = (
+            ("held", own[while_held], own[while_held], valued),
+            ("estimated", own[trained], (np.abs(own) + evenly * fitted)[trained], panel),
+            ("equal_weight", evenly[:0], evenly[while_held], valued),
+        )
+        for use, shown, stakes, prices in uses:
+            if stakes.any():
+                move = _move(prices, row, column) if kind in FALSE_RETURNS else 0.0
+                weight = max(shown.tolist(), key=abs, default=0.0)
+                suspects.append(
+                    Suspect(use, symbol, kind, iso(first), weight, move * np.abs(stakes).max())
+                )
     return suspects
 
 
-def stoppers(suspects: Iterable[Suspect], rules: Rules) -> list[Suspect]:
-    return [s for s in suspects if s.is_direct and rules.suspect_prices[s.kind] == "stop"]
-
-
-def suspect_caveats(suspects: Sequence[Suspect], rules: Rules) -> Iterator[Caveat]:
-    """Warn of the suspect prices that a result leans on, or stop at them."""
-    if stopping := stoppers(suspects, rules):
-        raise InputError(
-            f"The result leans on {_name(stopping)}, and suspect_prices says to stop. Correct the "
-            "prices (see `portfolio check`) or choose another action."
-        )
-    excluding = all(rules.suspect_prices[kind] == "exclude" for kind in _MISLEADING_KINDS)
-    for use, where in _USES.items():
-        if touched := [suspect for suspect in suspects if suspect.use == use]:
-            message = f"{where} {_name(touched)}; see `portfolio check`."
-            if any(suspect.kind in _MISLEADING_KINDS for suspect in touched):
-                message += _TRY_EXCLUDING if use == "estimated" and not excluding else _TRY_DROPPING
-            yield Caveat("suspect_price", message)
-
-
-def _name(suspects: Sequence[Suspect]) -> str:
-    # False returns come first: they do more harm than missing ones.
-    ranked = sorted(suspects, key=lambda s: (s.kind not in _MISLEADING_KINDS, -(s.weight or 0)))
-    examples: dict[str, str] = {}
-    for suspect in ranked:
-        name = f"{suspect.symbol} {suspect.kind} on {suspect.first_date:%Y-%m-%d}"
-        weight = f" at weight {suspect.weight:.1%}" if suspect.weight else ""
-        examples.setdefault(name, name + weight)
-    more = "; ..." if len(examples) > _EXAMPLES else ""
-    shown = "; ".join(list(examples.values())[:_EXAMPLES])
-    return f"{plural(len(examples), 'suspect price')} ({shown}{more})"
+def _move(panel: Panel, row: int, column: int) -> float:
+    before, after = panel.marks[[max(row - 1, 0), min(row, len(panel.dates) - 1)], column]
+    return float(np.nan_to_num(abs(after / before - 1)))

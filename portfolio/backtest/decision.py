@@ -1,115 +1,174 @@
-"""From a window to weights. A backtest and a live rebalance both go through here.
+"""One decision, made as a backtest makes it on that day: for `solve` and a live rebalance."""
 
-`decide` is `case_of`, `solve_cases` and `settle` in a row. They stand apart so that the middle one,
-which takes the time and needs only arrays, can run on a worker.
-"""
-
-import time
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
-from portfolio.backtest.account import Trade, bank_rates, bank_share, drifted_weights
-from portfolio.backtest.strategy import Fallback, Strategy
-from portfolio.backtest.window import Window, cut_window
-from portfolio.evaluation.metrics import information_ratio
-from portfolio.market import Market
-from portfolio.optimisation.case import Case
-from portfolio.optimisation.optimise import optimise
-from portfolio.optimisation.solution import TRADABLE, Solution
-from portfolio.prices.panel import Panel, simple_returns
+from portfolio.backtest.account import bank_share
+from portfolio.backtest.checks import check_windows
+from portfolio.backtest.data_caveats import data_caveats
+from portfolio.backtest.decisions import Decisions
+from portfolio.backtest.engine import prepare
+from portfolio.backtest.rhythm import timing_of
+from portfolio.backtest.rules import Fallback
+from portfolio.backtest.solving import InProcess, solve_cases
+from portfolio.backtest.strategy import Strategy
+from portfolio.backtest.window import REASONS
+from portfolio.caveat import Caveat
+from portfolio.optimisation.case import Case, note_exclusions
+from portfolio.optimisation.solution import Solution
+from portfolio.prices.leaning import suspect_caveats
+from portfolio.prices.panel import Panel
+
+
+@dataclass(frozen=True, eq=False)
+class Trade:
+    """Weights that were bought `lag` observations after `decided`, a train_end."""
+
+    decided: pd.Timestamp
+    weights: "pd.Series[float]"
 
 
 @dataclass(frozen=True, eq=False)
 class Decision:
-    window: Window
+    train_start: pd.Timestamp
+    train_end: pd.Timestamp
+    strategy: Strategy
+    """Under `select`, the member that was picked, which `selected` names."""
+    selected: str | None
+    excluded: dict[str, str]
+    """Why each asset that was left out of the window was."""
+    candidates: list[str]
+    """The assets of the equal-weight reference."""
     solution: Solution
+    """Its forecast is of `weights`, after a fallback too."""
     fallback: Fallback | None
     """What replaced the solution's weights, if anything did."""
     weights: "pd.Series[float]"
     """Held assets only. Under the hold fallback, the old positions as they stood at train_end."""
     in_sample_ir: float | None
+    in_sample_ir_annualised: float | None
+    caveats: tuple[Caveat, ...]
 
     @property
     def bank(self) -> float:
-        return bank_share(self.weights)
+        return float(bank_share(self.weights.to_numpy(np.float64)))
 
     @property
     def trade(self) -> Trade | None:
         """None when the positions are left as they are."""
-        if self.fallback in ("hold", "stop"):
-            return None
-        return Trade(self.window.train_end, self.weights)
+        return None if self.fallback in ("hold", "stop") else Trade(self.train_end, self.weights)
 
 
-def decide(panel: Panel, strategy: Strategy, train_end: int, last_trade: Trade | None) -> Decision:
-    """`last_trade` is the `trade` of the latest earlier decision that had one."""
-    with threadpool_limits(1):
-        window = cut_window(panel, strategy, train_end)
-        (solution,) = solve_cases([case_of(panel, strategy, window, last_trade)])
-        return settle(panel, strategy, window, solution, last_trade)
+def open_window(
+    panel: Panel,
+    strategy: Strategy,
+    train_end: int,
+    last_trade: Trade | None = None,
+    current: "pd.Series[float] | None" = None,
+) -> Decisions:
+    timing = timing_of(strategy, panel)
+    (decisions,) = prepare(panel, [strategy], timing, np.array([train_end]), InProcess())
+    if last_trade is not None:
+        decisions.last_trade = panel.row_of(last_trade.decided), panel.spread(last_trade.weights)
+    if current is not None:
+        decisions.current = panel.spread(current)
+    return decisions
 
 
-def case_of(panel: Panel, strategy: Strategy, window: Window, last_trade: Trade | None) -> Case:
-    previous = None
-    if strategy.optimiser.chained and last_trade is not None:
-        previous = drifted_weights(panel, strategy, last_trade, panel.row_of(window.train_end))
-    # The seed follows the date, so the same day gets the same draw in any run, live ones too.
-    seeds = np.random.SeedSequence([strategy.optimiser.seed, window.train_end.toordinal()])
-    return Case(window.market, strategy.optimiser, previous, int(seeds.generate_state(1)[0]))
-
-
-def solve_cases(cases: Sequence[Case]) -> list[Solution]:
-    """Cases of one window, to held weights. Those with the same estimators share estimates."""
-    markets: dict[object, Market] = {}
-    solutions = []
-    for case in cases:
-        estimators = case.optimiser.estimators
-        # A copy, so that the estimates are freed with it and not kept with the window.
-        shared = markets.setdefault(estimators, replace(case.market, estimators=estimators))
-        started = time.perf_counter()
-        solution = optimise(shared, case.optimiser, case.previous, case.seed)
-        held = solution.weights[solution.weights.to_numpy() > 0]
-        seconds = time.perf_counter() - started
-        solutions.append(replace(solution, weights=held, solve_seconds=seconds))
-    return solutions
-
-
-def solve_alone(cases: Sequence[Case]) -> list[Solution]:
-    """`solve_cases` on a worker, where nothing has limited the threads yet."""
-    with threadpool_limits(1):
-        return solve_cases(cases)
-
-
-def settle(
-    panel: Panel, strategy: Strategy, window: Window, solution: Solution, last_trade: Trade | None
+def decide(
+    panel: Panel,
+    strategy: Strategy,
+    train_end: int,
+    last_trade: Trade | None,
+    current: "pd.Series[float] | None" = None,
 ) -> Decision:
-    """Take the solution or apply the fallback."""
-    train_end = panel.row_of(window.train_end)
-    fallback = None if solution.status in TRADABLE else strategy.rules.fallback
-    weights = solution.weights
-    if fallback == "hold" and last_trade is not None and len(last_trade.weights):
-        weights = drifted_weights(panel, strategy, last_trade, train_end)
-    elif fallback in ("hold", "equal-weight"):
-        weights = window.equal_weights
-        fallback = "equal-weight" if len(weights) else "cash"
-    elif fallback is not None:
-        weights = weights.iloc[:0]
-    undefined = solution.status == "unbounded" or fallback == "stop"
-    in_sample_ir = None if undefined else _in_sample_ir(panel, strategy, train_end, weights)
-    return Decision(window, solution, fallback, weights, in_sample_ir)
+    """`last_trade` is the `trade` of the latest earlier decision that had one.
 
-
-def _in_sample_ir(
-    panel: Panel, strategy: Strategy, train_end: int, weights: "pd.Series[float]"
-) -> float | None:
-    rows = slice(train_end - strategy.rules.window, train_end + 1)
-    returns = simple_returns(panel.marks[rows].take(panel.columns_of(weights.index), axis=1))
-    bank = bank_share(weights)
-    interest = bank * bank_rates(panel, strategy)[bank < 0]
-    return information_ratio(
-        returns @ weights.to_numpy() + interest - simple_returns(panel.benchmark[rows])
+    `current` has the weights of the real holdings, where they are known. The band is not asked:
+    whether a decision is due is settled before.
+    """
+    with threadpool_limits(1):
+        decisions = open_window(panel, strategy, train_end, last_trade, current)
+        solution = decisions.settle(0, _solve(decisions), heed_band=False)
+    windows, ratio = decisions.windows, float(decisions.in_sample_irs(np.array([0]))[0])
+    in_sample_ir = None if np.isnan(ratio) else ratio
+    return Decision(
+        train_start=panel.dates[min(int(windows.starts[0]) + 1, train_end)],
+        train_end=panel.dates[train_end],
+        strategy=decisions.deciding(0),
+        selected=list(strategy.members)[decisions.chosen[0]] if strategy.members else None,
+        excluded=exclusions(decisions),
+        candidates=panel.symbols[windows.equal_weights[0] > 0].tolist(),
+        solution=solution,
+        fallback=decisions.text("fallback")[0],
+        weights=panel.labelled(decisions.weights[0]),
+        in_sample_ir=in_sample_ir,
+        in_sample_ir_annualised=windows.timing.clock.annualised_ratio(in_sample_ir),
+        caveats=(
+            *window_caveats(decisions),
+            *(Caveat("estimates", text) for text in solution.cautions),
+        ),
     )
+
+
+def is_within_band(
+    panel: Panel,
+    strategy: Strategy,
+    row: int,
+    last_trade: Trade | None,
+    current: "pd.Series[float] | None",
+) -> bool:
+    with threadpool_limits(1):
+        decisions = open_window(panel, strategy, row, last_trade, current)
+        decisions.settle(0, _solve(decisions))
+    return not decisions.kept[0]
+
+
+def _solve(decisions: Decisions) -> Solution:
+    return solve_cases([decisions.case(0, decisions.windows.market(0))])[0]
+
+
+def exclusions(decisions: Decisions) -> dict[str, str]:
+    reasons = (REASONS[code] for code in decisions.windows.excluded[0].tolist())
+    return {s: why for s, why in zip(decisions.panel.symbols, reasons, strict=True) if why}
+
+
+def window_caveats(decisions: Decisions) -> list[Caveat]:
+    """Of one window, once its weights are in."""
+    windows, strategy = decisions.windows, decisions.strategy
+    fitted = strategy.fixed_symbols is None
+    suspects = check_windows(windows, strategy.rules, decisions.weights, fitted=fitted)
+    unmet = decisions.unmet_targets(np.array([0]))
+    return [
+        *suspect_caveats(suspects, strategy.rules),
+        *([Caveat("weights", unmet)] if unmet else []),
+        *data_caveats(windows.panel, strategy, windows.timing),
+    ]
+
+
+def case_on(panel: Panel, strategy: Strategy, previous: "pd.Series[float] | None") -> Case:
+    """The window, the screen and the seed that a backtest would have on the panel's last day."""
+    last = len(panel.dates) - 1
+    decisions = open_window(panel, strategy, last)
+    windows, excluded = decisions.windows, exclusions(decisions)
+    note_exclusions(excluded, len(panel.symbols))
+    estimates = windows.estimates.set_index("symbol")
+    context = {
+        "train_start": f"{panel.dates[min(int(windows.starts[0]) + 1, last)]:%Y-%m-%d}",
+        "train_end": f"{panel.dates[last]:%Y-%m-%d}",
+        "excluded": excluded,
+        "shapiro_p": estimates["shapiro_p"].dropna().to_dict(),
+    }
+    if strategy.members:
+        context["selected"] = list(strategy.members)[decisions.chosen[0]]
+
+    def check(solution: Solution) -> list[Caveat]:
+        decisions.weights[0] = panel.spread(solution.weights)
+        return window_caveats(decisions)
+
+    case = decisions.case(0, windows.market(0))
+    market = replace(case.market, estimators=case.optimiser.estimators)
+    return replace(case, market=market, previous=previous, context=context, check=check)

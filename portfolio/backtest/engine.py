@@ -7,39 +7,25 @@ settled in order, so the result does not depend on the workers.
 
 from collections import deque
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import islice
-from typing import Protocol
 
+import numpy as np
 from threadpoolctl import threadpool_limits
 
-from portfolio.backtest.decision import case_of, settle, solve_cases
-from portfolio.backtest.ledger import Ledger
-from portfolio.backtest.periods import Period, rolling_periods
+from portfolio.arrays import Integers
+from portfolio.backtest.decisions import Decisions
+from portfolio.backtest.ledger import write_up
 from portfolio.backtest.result import Backtest
+from portfolio.backtest.rhythm import Timing, decision_rows, due_rows, next_dates, timing_of
+from portfolio.backtest.selection import best_so_far
+from portfolio.backtest.solving import InProcess, Pending, Workers
 from portfolio.backtest.strategy import Strategy
-from portfolio.backtest.window import Window, cut_window
+from portfolio.backtest.window import cut_windows, stitched, window_key
+from portfolio.market import Market
 from portfolio.optimisation.case import Case
 from portfolio.optimisation.solution import Solution
 from portfolio.prices.panel import Panel
-
-Pending = Callable[[], list[Solution]]
-
-
-class Workers(Protocol):
-    @property
-    def capacity(self) -> int:
-        """How many windows to have under way."""
-
-    def submit(self, cases: Sequence[Case]) -> Pending:
-        """Start `solve_cases(cases)`; calling the result waits for it."""
-
-
-class InProcess:
-    capacity = 1
-
-    def submit(self, cases: Sequence[Case]) -> Pending:
-        return lambda: solve_cases(cases)
 
 
 @dataclass(frozen=True)
@@ -50,16 +36,12 @@ class Checkpoints:
     on_period: Callable[[int, int, Mapping[int, Solution]], None] = lambda period, total, new: None
 
 
-def window_key(panel: Panel, strategy: Strategy) -> tuple[object, ...]:
-    """Strategies with the same key on the same panel can go through `run_strategies` together."""
-    rules = strategy.rules
-    return (
-        rules.window,
-        rules.lag_at(panel.frequency),
-        rules.max_universe,
-        rules.clock(panel.frequency),
-        strategy.optimiser.screen,
-    )
+def sharing_windows(panel: Panel, strategies: Sequence[Strategy]) -> list[list[int]]:
+    """The positions of the strategies, in groups that can go through `run_strategies` together."""
+    groups: dict[object, list[int]] = {}
+    for position, strategy in enumerate(strategies):
+        groups.setdefault(window_key(strategy, timing_of(strategy, panel)), []).append(position)
+    return list(groups.values())
 
 
 def run_strategies(
@@ -69,52 +51,104 @@ def run_strategies(
     checkpoints: Checkpoints | None = None,
 ) -> Iterator[Backtest]:
     """Run every strategy, and give their backtests in order."""
-    workers, checkpoints = workers or InProcess(), checkpoints or Checkpoints()
-    for strategy in strategies:
-        strategy.optimiser.check_universe(panel.symbols.tolist())
-    periods = rolling_periods(panel, strategies[0].rules)
-    ledgers = [Ledger(panel, strategy) for strategy in strategies]
+    workers, timing = workers or InProcess(), timing_of(strategies[0], panel)
+    # One BLAS thread: these products are too small to gain from more, and sums keep one order.
+    with threadpool_limits(1):
+        undecided = prepare(panel, strategies, timing, decision_rows(panel, timing), workers)
+        _decide(undecided, workers, checkpoints or Checkpoints())
+    return map(write_up, undecided)
 
-    def submit(period: Period, window: Window, chained: bool) -> list[tuple[list[int], Pending]]:
+
+def prepare(
+    panel: Panel, strategies: Sequence[Strategy], timing: Timing, rows: Integers, workers: Workers
+) -> list[Decisions]:
+    """The windows that end on `rows`, with the member that `select` picks for each."""
+    for strategy in strategies:
+        if panel.benchmark is None:
+            strategy.require_benchmark()
+        for candidate in strategy.candidates:
+            candidate.optimiser.check_universe(panel.symbols.tolist())
+    if not (first := strategies[0]).members:
+        windows = cut_windows(panel, first, timing, rows)
+        return [Decisions(windows, strategy) for strategy in strategies]
+    members = first.candidates
+    chosen = _select(panel, first, timing, rows, workers)
+    each = [
+        cut_windows(panel, member, _on_dates_of(timing, member, panel), rows) for member in members
+    ]
+    return [Decisions(stitched(each, chosen, timing), first, chosen)]
+
+
+def _on_dates_of(timing: Timing, member: Strategy, panel: Panel) -> Timing:
+    return replace(timing, window=timing_of(member, panel).window)
+
+
+def _select(
+    panel: Panel, strategy: Strategy, timing: Timing, rows: Integers, workers: Workers
+) -> Integers:
+    """Run each member on its own up to the last of `rows`, and pick by its record so far."""
+    past = np.append(timing.first, due_rows(timing, next_dates(panel), timing.first))
+    if not len(past := past[past + timing.lag < rows[-1]]):
+        return np.zeros(len(rows), dtype=np.intp)
+    members = [_for_the_record(member) for member in strategy.candidates]
+    records: dict[int, Decisions] = {}
+    for group in sharing_windows(panel, members):
+        own = _on_dates_of(timing, members[group[0]], panel)
+        undecided = prepare(panel, [members[position] for position in group], own, past, workers)
+        _decide(undecided, workers, Checkpoints())
+        records.update(zip(group, undecided, strict=True))
+    return best_so_far([records[position] for position in range(len(members))], rows)
+
+
+def _for_the_record(member: Strategy) -> Strategy:
+    """A record needs no forecasts, and must go on after a window with no portfolio."""
+    estimators = member.optimiser.estimators.model_copy(update={"forecast": False})
+    rules = member.rules
+    rules = rules.model_copy(update={"fallback": "hold"}) if rules.fallback == "stop" else rules
+    return Strategy(replace(member.optimiser, estimators=estimators), rules)
+
+
+def _decide(undecided: Sequence[Decisions], workers: Workers, checkpoints: Checkpoints) -> None:
+    windows = undecided[0].windows
+    if all([decisions.settle_in_bulk() for decisions in undecided]):  # noqa: C419 (each must try)
+        checkpoints.on_period(len(windows), len(windows), {})
+        return
+
+    def submit(index: int, market: Market, chained: bool) -> list[tuple[list[int], Pending]]:
         cases = {
-            member: case_of(panel, ledger.strategy, window, ledger.last_trade)
-            for member, ledger in enumerate(ledgers)
-            if ledger.running
-            and ledger.strategy.optimiser.chained == chained
-            and (member, period.number) not in checkpoints.solved
+            member: decisions.case(index, market)
+            for member, decisions in enumerate(undecided)
+            if decisions.running
+            and decisions.is_chained == chained
+            and (member, index + 1) not in checkpoints.solved
         }
         return [
             (members, workers.submit([cases[member] for member in members]))
             for members in _batches(cases, chained)
         ]
 
-    def start(period: Period) -> tuple[Window, list[tuple[list[int], Pending]]]:
-        window = cut_window(panel, strategies[0], period.train_end)
-        return window, submit(period, window, chained=False)
+    def start(index: int) -> tuple[Market, list[tuple[list[int], Pending]]]:
+        market = windows.market(index)
+        return market, submit(index, market, chained=False)
 
-    # One BLAS thread: these products are too small to gain from more, and sums keep one order.
-    with threadpool_limits(1):
-        upcoming = map(start, periods)
-        under_way = deque(islice(upcoming, workers.capacity))
-        for period in periods:
-            window, batches = under_way.popleft()
-            new: dict[int, Solution] = {}
-            for members, pending in batches + submit(period, window, chained=True):
-                new.update(zip(members, pending(), strict=True))
-            for member, ledger in enumerate(ledgers):
-                if ledger.running:
-                    solution = new.get(member) or checkpoints.solved[member, period.number]
-                    decision = settle(panel, ledger.strategy, window, solution, ledger.last_trade)
-                    ledger.record(period, decision)
-            checkpoints.on_period(period.number, len(periods), new)
-            if not any(ledger.running for ledger in ledgers):
-                break
-            under_way.extend(islice(upcoming, 1))
-    return (ledger.close() for ledger in ledgers)
+    upcoming = map(start, range(len(windows)))
+    under_way = deque(islice(upcoming, workers.capacity))
+    for index in range(len(windows)):
+        market, batches = under_way.popleft()
+        new: dict[int, Solution] = {}
+        for members, pending in batches + submit(index, market, chained=True):
+            new.update(zip(members, pending(), strict=True))
+        for member, decisions in enumerate(undecided):
+            if decisions.running:
+                decisions.settle(index, new.get(member) or checkpoints.solved[member, index + 1])
+        checkpoints.on_period(index + 1, len(windows), new)
+        if not any(decisions.running for decisions in undecided):
+            break
+        under_way.extend(islice(upcoming, 1))
 
 
 def _batches(cases: Mapping[int, Case], chained: bool) -> list[list[int]]:
     """Quick cases travel together and share estimates. The others spread over the workers."""
-    alone = [member for member, case in cases.items() if chained or case.optimiser.slow]
+    alone = {member for member, case in cases.items() if chained or case.optimiser.slow}
     together = [member for member in cases if member not in alone]
-    return [[member] for member in alone] + ([together] if together else [])
+    return [[member] for member in sorted(alone)] + ([together] if together else [])

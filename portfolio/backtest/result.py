@@ -5,16 +5,12 @@ from typing import Any, Literal
 
 import pandas as pd
 
+from portfolio.backtest.cash_flows import Money
+from portfolio.caveat import Caveat
 from portfolio.evaluation.metrics import information_ratio
 from portfolio.units import Clock
 
 State = Literal["complete", "ruined", "stopped"]
-
-
-@dataclass(frozen=True)
-class Caveat:
-    kind: str
-    message: str
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,10 +22,17 @@ class Backtest:
     weights: pd.DataFrame
     estimates: pd.DataFrame
     returns: pd.DataFrame
-    """By date: period, portfolio, benchmark and equal_weight."""
+    """By date: period, portfolio, benchmark, equal_weight and risk_free."""
     warnings: tuple[Caveat, ...]
     config: dict[str, Any]
     fingerprint: str
+    gains: pd.DataFrame | None = None
+    """What each holding added to its period's return."""
+    wealth: pd.DataFrame | None = None
+    """With `initial_capital`, by date: cash_flow and wealth."""
+    money: Money | None = None
+    raw_returns: pd.DataFrame | None = None
+    """If valuation set false moves aside: the returns with them."""
 
     @property
     def information_ratio(self) -> float | None:

@@ -1,65 +1,122 @@
 """A strategy: how weights are chosen (the optimiser) and how they are held (the rules)."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
-from typing import Any, Literal, Self
+from dataclasses import dataclass, field, replace
+from typing import Any
 
-from pydantic import Field, model_validator
-
+from portfolio.backtest.rules import Rules
+from portfolio.errors import InputError
+from portfolio.models.fixed import Fixed
+from portfolio.models.min_shortfall import MinShortfall
+from portfolio.optimisation.grid import expand_grid
 from portfolio.optimisation.optimiser import Optimiser
-from portfolio.prices.rules import PriceRules
-from portfolio.units import PERIODS_PER_YEAR, Clock, Frequency
+from portfolio.prices.panel import Panel
 
-Fallback = Literal["hold", "equal-weight", "cash", "stop"]
-
-
-class Rules(PriceRules):
-    periods_per_year: float | None = Field(None, gt=0)
-    window: int = Field(100, ge=3)
-    lag: int | None = Field(None, ge=0, description="default: 1 for daily data, else 0")
-    hold: int = Field(100, ge=1)
-    max_universe: int | None = Field(None, ge=1)
-    cost_bps: float = Field(10, ge=0, lt=10_000)
-    deposit_rate: float | None = Field(None, gt=-1)
-    delisting_return: float = Field(0, ge=-1)
-    fallback: Fallback = "hold"
-
-    @model_validator(mode="after")
-    def _consistent(self) -> Self:
-        if self.lag is not None and self.lag > self.hold:
-            raise ValueError(
-                f"lag ({self.lag}) is longer than hold ({self.hold}), so a period would be "
-                "decided before the last one was bought. Shorten lag."
-            )
-        return self
-
-    def clock(self, frequency: Frequency) -> Clock:
-        return Clock(self.periods_per_year or PERIODS_PER_YEAR[frequency], self.hold)
-
-    def lag_at(self, frequency: Frequency) -> int:
-        return int(frequency == "daily") if self.lag is None else self.lag
+_SELECTABLE_RULES = ("window", "expanding", "max_universe")
+# What a model is parsed with in place of a series. Each decision puts in the day's rate.
+_STAND_INS = {"deposit_rate": -0.5, "loan_rate": 10.0}
 
 
 @dataclass(frozen=True, eq=False)
 class Strategy:
     optimiser: Optimiser
     rules: Rules
+    members: Mapping[str, "Strategy"] = field(default_factory=dict, kw_only=True)
+    """What `select` chooses among, by label. `optimiser` and `rules` are then the first one's."""
 
     @classmethod
     def parse(cls, values: Mapping[str, Any], other_keys: Iterable[str] = ()) -> "Strategy":
         """Split flat keys between rules and optimiser. `other_keys` only feed suggestions."""
-        rest = dict(values)
-        rules = Rules.take(rest)
-        # Any strategy's idle cash earns deposit_rate, but only this model plans around it.
-        if rest.get("model") == "min-shortfall" and rules.deposit_rate is not None:
-            rest["deposit_rate"] = rules.deposit_rate
-        return cls(Optimiser.parse(rest, [*Rules.model_fields, *other_keys]), rules)
+        rest, others = dict(values), [*other_keys]
+        if (grid := rest.pop("select", None)) is None:
+            if rest.get("select_by") is not None:
+                raise InputError("select_by has no effect without a select table. Drop it.")
+            return _parse_one(rest, others)
+        for key in (
+            sorted(set(grid) & Rules.model_fields.keys()) if isinstance(grid, Mapping) else ()
+        ):
+            if key not in _SELECTABLE_RULES:
+                raise InputError(
+                    f"select cannot vary {key}: its members trade one account on the same dates. "
+                    "Use a sweep for it."
+                )
+        expanded = expand_grid(rest, grid, shared_keys(), table="select")
+        members = {label: _parse_one(keys, others) for label, keys in expanded.items()}
+        first = next(iter(members.values()))
+        return Strategy(first.optimiser, first.rules, members=members)
 
     @staticmethod
     def keys() -> frozenset[str]:
         """Every key of the rules and of any model or solver."""
-        return Optimiser.keys() | frozenset(Rules.model_fields)
+        return Optimiser.keys() | {*Rules.model_fields, "select"}
 
     def config(self) -> dict[str, Any]:
-        """Every key with its value, as JSON values that `parse` takes back."""
-        return self.optimiser.config() | self.rules.model_dump(mode="json")
+        """Every key with its value, as JSON values."""
+        if not self.members:
+            return self.optimiser.config() | self.rules.model_dump(mode="json")
+        found: dict[str, list[Any]] = {}
+        for member in self.members.values():
+            for key, value in member.config().items():
+                if value not in found.setdefault(key, []):
+                    found[key].append(value)
+        varied = {key: values for key, values in found.items() if len(values) > 1}
+        config = {key: values[0] for key, values in found.items() if key not in varied}
+        return {"model": "select", "solver": "select", "seed": 0} | config | {"select": varied}
+
+    @property
+    def candidates(self) -> "list[Strategy]":
+        """Those whose optimisers may make a decision."""
+        return list(self.members.values()) or [self]
+
+    @property
+    def fixed_symbols(self) -> list[str] | None:
+        """The assets that its weights name, if it holds no others."""
+        models = [candidate.optimiser.model for candidate in self.candidates]
+        fixed = [model for model in models if isinstance(model, Fixed)]
+        named = dict.fromkeys(symbol for model in fixed for symbol in model.symbols)
+        return list(named) if len(fixed) == len(models) else None
+
+    def require_benchmark(self) -> None:
+        """Called where there is none."""
+        for optimiser in (candidate.optimiser for candidate in self.candidates):
+            if optimiser.model.benchmark_use != "none" or optimiser.constraints.needs_benchmark:
+                raise InputError(
+                    f"benchmark is required, as {optimiser.model.name} is measured against it. "
+                    "Set it with benchmark=SYMBOL, or choose a model that needs none."
+                )
+        if self.rules.select_by == "ir":
+            raise InputError("select_by=ir needs a benchmark. Name one, or use select_by=sharpe.")
+
+    def optimiser_on(self, panel: Panel, row: int) -> Optimiser:
+        """With the rates that were known at that close."""
+        optimiser, rules = self.optimiser, self.rules
+        known = {
+            key: panel.rate_on(rate, row)
+            for key in _STAND_INS
+            if isinstance(rate := getattr(rules, key), str)
+            and key in type(optimiser.model).model_fields
+        }
+        if known:
+            optimiser = replace(optimiser, model=optimiser.model.model_copy(update=known))
+        if rules.risk_free_rate is None:
+            return optimiser
+        return optimiser.with_risk_free_rate(panel.rate_on(rules.risk_free_rate, row))
+
+
+def shared_keys() -> set[str]:
+    """The keys of a grid that go to every member. Only a model that can borrow takes loan_rate."""
+    return Rules.model_fields.keys() - {"loan_rate"}
+
+
+def _parse_one(values: dict[str, Any], other_keys: list[str]) -> Strategy:
+    rest = dict(values)
+    rules = Rules.take(rest)
+    # Any strategy's idle cash earns deposit_rate, but only this model plans around it.
+    plans_deposit = isinstance(name := rest.get("model"), str) and name == MinShortfall.name
+    for key in _STAND_INS if plans_deposit else ("loan_rate",):
+        if (rate := getattr(rules, key)) is not None:
+            rest[key] = _STAND_INS[key] if isinstance(rate, str) else rate
+    optimiser = Optimiser.parse(rest, [*Rules.model_fields, "select", *other_keys])
+    if isinstance(optimiser.model, Fixed) and (rules.max_universe or rules.expanding):
+        raise InputError("max_universe and expanding have no effect on fixed weights. Drop them.")
+    return Strategy(optimiser, rules)

@@ -20,6 +20,13 @@ def information_ratio(active: Floats) -> float | None:
     return float(active.mean() / spread) if spread > _NO_TRACKING_ERROR else None
 
 
+def ratios_of(means: Floats, spreads: Floats) -> Floats:
+    """Many information ratios at once, NaN where one is undefined."""
+    return np.divide(
+        means, spreads, out=np.full_like(means, np.nan), where=spreads > _NO_TRACKING_ERROR
+    )
+
+
 def wealth(returns: Floats) -> Floats:
     """What 1 has become after each return. A loss of everything or more leaves 0 for good."""
     return np.maximum(1 + returns, 0).cumprod()

@@ -1,50 +1,131 @@
 """Cases from a table of returns or from stated moments. Every number is for the data's period."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from portfolio.arrays import Floats
+from portfolio.caveat import Caveat
+from portfolio.constraints.keys import in_order
 from portfolio.errors import InputError, unknown_name
 from portfolio.estimation.covariance import Covariance
+from portfolio.estimation.expected import MeanSettings
 from portfolio.estimation.moments import Estimators, Moments
 from portfolio.estimation.screen import Screen
 from portfolio.estimation.stated import StatedMoments
 from portfolio.market import Market
+from portfolio.models.fixed import Fixed
 from portfolio.models.scenarios import Scenarios
 from portfolio.optimisation.case import Case, checked_previous, note_exclusions
 from portfolio.optimisation.optimiser import Optimiser
+from portfolio.optimisation.returns import (
+    Implied,
+    benchmark_returns,
+    checked_returns,
+    numbers,
+    with_large_moves,
+    with_many_zeros,
+)
+from portfolio.optimisation.solution import Solution
+from portfolio.prices.benchmark import benchmark_name, benchmark_shares
+from portfolio.prices.leaning import suspect_caveats
+from portfolio.prices.rules import PriceRules
 
-_LEAST_RETURNS = 3
+_AUTO = PriceRules.model_construct()
 
 
 def case_from_returns(
-    returns: pd.DataFrame,
-    benchmark: "pd.Series[float] | str | None",
+    returns: object,
+    benchmark: object,
     settings: Mapping[str, Any],
     previous: object = None,
     symbols: Sequence[str] | None = None,
 ) -> Case:
-    optimiser = Optimiser.parse(settings)
-    names, values = _table(returns)
-    reference: Floats | None
-    if isinstance(benchmark, pd.Series):
-        column, reference = None, _aligned(benchmark, returns.index)
-    else:
-        column = None if benchmark is None else _known("benchmark", str(benchmark), names)
-        reference = None if column is None else values[:, names.index(column)].copy()
-    universe = _universe(names, column, symbols, optimiser)
+    """`benchmark` is a column's name, a table of weights of columns, or returns of its own."""
+    keys = dict(settings)
+    rules = (
+        PriceRules.parse({"suspect_prices": keys.pop("suspect_prices")})
+        if "suspect_prices" in keys
+        else _AUTO
+    )
+    optimiser, frame = Optimiser.parse(keys, ["suspect_prices"]), checked_returns(returns)
+    names, rows = frame.columns.tolist(), frame.index
+    values, name, reference, parts = numbers(frame, names), None, None, {}
+    if isinstance(benchmark, pd.Series | pd.DataFrame):
+        reference = benchmark_returns(benchmark, rows)
+        name = None if getattr(benchmark, "name", None) is None else str(benchmark.name)
+    elif parts := benchmark_shares(benchmark):
+        columns = [names.index(_known("benchmark", symbol, names)) for symbol in parts]
+        reference, name = values[:, columns] @ list(parts.values()), benchmark_name(parts)
+    universe = _universe(names, parts, symbols, optimiser)
     if universe != names:
         position = {name: index for index, name in enumerate(names)}
         values = values[:, [position[symbol] for symbol in universe]]
-    # One layout whatever the input's, so that rounding is the same. This one is pandas' own.
-    kept, values, context = _screened(universe, np.asfortranarray(values), optimiser, settings)
+    # A copy, as a forecast may read it later, and in one layout, so that rounding is the same.
+    market = Market(
+        tuple(universe),
+        np.array(values, order="F"),
+        reference,
+        estimators=optimiser.estimators,
+        dates=rows if isinstance(rows, pd.DatetimeIndex) and rows.tz is None else None,
+        protected=rules.protects_estimates,
+        benchmark_name=name,
+    )
+    raw, (market, context) = (
+        market,
+        _screened(*_with_policy(market, rows, rules), optimiser, settings),
+    )
     if reference is None and optimiser.model.benchmark_use == "optional":
-        reference, context["note"] = np.zeros(len(values)), _against_zero(optimiser)
-    market = Market(tuple(kept), values, reference, estimators=optimiser.estimators)
-    return Case(market, optimiser, checked_previous(previous), context=context, columns=names)
+        market = replace(market, benchmark=np.zeros(len(values)))
+        context["note"] = _against_zero(optimiser)
+    check = partial(_suspect_caveats, raw, rows, rules)
+    return Case(
+        market, optimiser, checked_previous(previous), context=context, columns=names, check=check
+    )
+
+
+def _with_policy(
+    market: Market, rows: "pd.Index[Any]", rules: PriceRules
+) -> tuple[Market, list[str]]:
+    """The market without what `suspect_prices` drops, and the assets that it excludes."""
+    assert market.returns is not None
+    if not {"drop", "exclude"} & {*rules.suspect_prices.values()}:
+        return market, []
+    names = [*market.symbols, *([""] if market.benchmark is not None else [])]
+    values = np.column_stack(
+        [market.returns, *([] if market.benchmark is None else [market.benchmark])]
+    )
+    if (implied := Implied.of(values, names, rows, np.arange(len(names)))) is None:
+        return market, []
+    mended = implied.without_dropped(rules)
+    values[:, [names.index(symbol) for symbol in mended.columns]] = mended.to_numpy()
+    benchmark = None if market.benchmark is None else values[:, -1].copy()
+    returns = np.asfortranarray(values[:, : len(market.symbols)])
+    return replace(market, returns=returns, benchmark=benchmark), implied.excluded(rules)
+
+
+def _suspect_caveats(
+    market: Market, rows: "pd.Index[Any]", rules: PriceRules, solution: Solution
+) -> list[Caveat]:
+    assert market.returns is not None
+    suspects, weights = [], solution.weights
+    held = np.flatnonzero(
+        in_order(weights, market.symbols)
+        if len(weights) < len(market.symbols)
+        else weights.to_numpy()
+    )
+    columns = np.union1d(with_large_moves(market.returns), with_many_zeros(market.returns, held))
+    if implied := Implied.of(market.returns, market.symbols, rows, columns):
+        offered = weights if len(weights) else pd.Series(0.0, list(market.symbols))
+        suspects += implied.suspects(rules, "estimated", offered)
+    if market.benchmark is not None:
+        name, own = market.benchmark_name or "the benchmark", market.benchmark[:, None]
+        if implied := Implied.of(own, [name], rows, with_large_moves(own)):
+            suspects += implied.suspects(rules, "benchmark", pd.Series({name: 0.0}))
+    return list(suspect_caveats(suspects, rules))
 
 
 def case_from_moments(
@@ -57,7 +138,10 @@ def case_from_moments(
     """Stated scenarios need no other moments, so with them `given` may be None."""
     optimiser = Optimiser.parse(settings)
     for key in (*Estimators.model_fields, *Screen.model_fields):
-        if key in settings:
+        is_view = key in MeanSettings.model_fields and (
+            key != "mean" or settings.get(key) == "black-litterman"
+        )
+        if key in settings and not is_view:
             raise InputError(f"{key} works on returns, and has no effect on moments. Drop it.")
     if stated is None:
         if not (isinstance(optimiser.model, Scenarios) and optimiser.model.scenarios):
@@ -65,13 +149,21 @@ def case_from_moments(
         stated = optimiser.model.scenarios[0]
     if benchmark is not None:
         _known("benchmark", benchmark, stated.symbols)
-    universe = _universe(stated.symbols, benchmark, symbols, optimiser)
+    universe = _universe(
+        stated.symbols, [] if benchmark is None else [benchmark], symbols, optimiser
+    )
     moments, active, context = stated.of(universe), None, {}
     if benchmark is not None:
         active = _less(moments, stated.of([benchmark]))
     elif optimiser.model.benchmark_use == "optional":
         active, context = moments, {"note": _against_zero(optimiser)}
-    market = Market(tuple(universe), stated=moments, stated_active=active)
+    market = Market(
+        tuple(universe),
+        stated=moments,
+        estimators=optimiser.estimators,
+        stated_active=active,
+        benchmark_name=benchmark,
+    )
     return Case(
         market, optimiser, checked_previous(previous), context=context, columns=stated.symbols
     )
@@ -96,13 +188,20 @@ def _known(kind: str, name: str, names: Sequence[str]) -> str:
 
 
 def _universe(
-    names: list[str], benchmark: str | None, symbols: Sequence[str] | None, optimiser: Optimiser
+    names: list[str],
+    benchmark: Collection[str],
+    symbols: Sequence[str] | None,
+    optimiser: Optimiser,
 ) -> list[str]:
     """Sorted, so that the order of the columns changes nothing."""
     if symbols is not None:
         universe = sorted({_known("symbol", symbol, names) for symbol in symbols})
+    elif isinstance(optimiser.model, Fixed):
+        universe = sorted(
+            _known("symbol in weights", symbol, names) for symbol in optimiser.model.symbols
+        )
     else:
-        universe = sorted(names if benchmark is None else set(names) - {benchmark})
+        universe = sorted(set(names) - set(benchmark) if len(benchmark) == 1 else names)
     if not universe:
         raise InputError("The universe is empty. Give an asset besides the benchmark.")
     optimiser.check_universe(universe)
@@ -110,63 +209,23 @@ def _universe(
 
 
 def _screened(
-    universe: list[str], values: Floats, optimiser: Optimiser, settings: Mapping[str, Any]
-) -> tuple[list[str], Floats, dict[str, Any]]:
+    market: Market, suspect: list[str], optimiser: Optimiser, settings: Mapping[str, Any]
+) -> tuple[Market, dict[str, Any]]:
     """The test is skipped where it would drop nothing and nobody asked for its p-values."""
-    screen = optimiser.screen
+    screen, universe, values = optimiser.screen, market.symbols, market.returns
+    assert values is not None
     if screen.normality == "report" and not settings.keys() & Screen.model_fields.keys():
         screen = screen.model_copy(update={"normality": "off"})
-    p_values, reasons = screen.apply(values)
+    p_values, reasons = screen.apply(values, universe)
+    if suspect:
+        reasons[np.isin(universe, suspect)] = "suspect_price"
     context: dict[str, Any] = {}
     if screen.normality != "off":
         tested = zip(universe, p_values.tolist(), strict=True)
         context["shapiro_p"] = {symbol: p for symbol, p in tested if p == p}
-    if not (dropped := reasons.astype(bool)).any():
-        return universe, values, context
+    if isinstance(optimiser.model, Fixed) or not (dropped := reasons.astype(bool)).any():
+        return market, context
     context["excluded"] = {universe[index]: reasons[index] for index in np.flatnonzero(dropped)}
     note_exclusions(context["excluded"], len(universe))
-    kept = [universe[index] for index in np.flatnonzero(~dropped)]
-    return kept, values.compress(~dropped, axis=1), context
-
-
-def _table(returns: pd.DataFrame) -> tuple[list[str], Floats]:
-    if not isinstance(returns, pd.DataFrame) or returns.columns.nlevels > 1:
-        raise InputError("Pass returns as a DataFrame with one column an asset.")
-    names = returns.columns.tolist()
-    if not isinstance(returns.columns.dtype, pd.StringDtype) or returns.columns.hasnans:
-        names = list(map(str, names))
-    if len(set(names)) < len(names):
-        repeated = next(name for name in names if names.count(name) > 1)
-        raise InputError(f"The symbol {repeated!r} appears twice in the returns. Keep one.")
-    if len(returns) < _LEAST_RETURNS or not names:
-        raise InputError(
-            f"Too little history: give at least {_LEAST_RETURNS} returns of at least one asset."
-        )
-    if isinstance(returns.index, pd.DatetimeIndex) and not returns.index.is_monotonic_increasing:
-        raise InputError("The returns are not in order of date, oldest first. Use sort_index().")
-    return names, _numbers(returns, names)
-
-
-def _aligned(benchmark: "pd.Series[float]", rows: "pd.Index[Any]") -> Floats:
-    if not benchmark.index.equals(rows):
-        if benchmark.index.has_duplicates:
-            raise InputError("A label appears twice in the benchmark's index. Keep one.")
-        benchmark = benchmark.reindex(rows)
-    return _numbers(benchmark, ["the benchmark"])[:, 0]
-
-
-def _numbers(table: "pd.DataFrame | pd.Series[float]", names: list[str]) -> Floats:
-    try:
-        values: Floats = np.asarray(table.to_numpy(), dtype=np.float64).reshape(len(table), -1)
-    except (TypeError, ValueError) as error:
-        raise InputError(f"Every return must be a number: {error}.") from None
-    lowest = values.min()
-    if not (lowest >= -1 and values.max() < np.inf):
-        row, column = np.argwhere(~np.isfinite(values) | (values < -1))[0]
-        where = f"{names[column]} at {table.index[row]}"
-        if np.isfinite(values[row, column]):
-            raise InputError(f"The return of {where} is below -100%. Give fractions, not percent.")
-        raise InputError(f"There is no return for {where}. Drop that row or that asset.")
-    if lowest > 0 and np.median(values) > 0.5:
-        raise InputError(f"The values of {names[0]} look like prices. Pass returns: pct_change().")
-    return values
+    kept = tuple(universe[index] for index in np.flatnonzero(~dropped))
+    return replace(market, symbols=kept, returns=values.compress(~dropped, axis=1)), context

@@ -13,9 +13,9 @@ import numpy as np
 import pandas as pd
 
 from portfolio.arrays import Floats
-from portfolio.backtest.periods import Period, rolling_periods
+from portfolio.backtest.rhythm import decision_rows, timing_of
 from portfolio.backtest.strategy import Strategy
-from portfolio.backtest.window import cut_window
+from portfolio.backtest.window import Windows, cut_windows
 from portfolio.constraints.limits import DUST
 from portfolio.errors import InputError
 from portfolio.evaluation.metrics import information_ratio
@@ -71,38 +71,42 @@ def solver_tables(
     progress: Callable[[int, int], None],
 ) -> list[Table]:
     """Each size is a universe: that many eligible assets, in the panel's given order."""
-    chosen, tables = rolling_periods(panel, strategy.rules)[:periods], []
+    timing, tables = timing_of(strategy, panel), []
+    ends = decision_rows(panel, timing)[:periods]
     for done, size in enumerate(sizes):
         sized = replace(strategy, rules=strategy.rules.model_copy(update={"max_universe": size}))
+        windows = cut_windows(panel, sized, timing, ends)
         rows: list[dict[str, Any]] = []
-        for period in chosen:
-            rows += _period_rows(panel, sized, period, runs)
-            progress(done * len(chosen) + period.number, len(sizes) * len(chosen))
+        for number in range(1, len(ends) + 1):
+            rows += _period_rows(windows, sized, number, runs)
+            progress(done * len(ends) + number, len(sizes) * len(ends))
         results = pd.DataFrame(rows).astype({"in_sample_ir": float, "out_of_sample_ir": float})
         tables += [_by_period(results, size), _summary(results, size, runs)]
     return tables
 
 
 def _period_rows(
-    panel: Panel, strategy: Strategy, period: Period, runs: int
+    windows: Windows, strategy: Strategy, number: int, runs: int
 ) -> Iterator[dict[str, Any]]:
-    market = cut_window(panel, strategy, period.train_end).market
-    seeds = np.random.default_rng([strategy.optimiser.seed, period.number])
+    market = replace(windows.market(number - 1), estimators=strategy.optimiser.estimators)
+    trade = int(windows.ends[number - 1]) + windows.timing.lag
+    held = slice(trade, trade + windows.timing.clock.hold + 1)
+    seeds = np.random.default_rng([strategy.optimiser.seed, number])
     try:
         found = list(_portfolios(pose(market, strategy.optimiser), runs, seeds))
     except NoPortfolio as nothing:
-        raise InputError(f"Period {period.number} cannot be compared. {nothing.reason}") from None
+        raise InputError(f"Period {number} cannot be compared. {nothing.reason}") from None
     selected = next(answer.weights > 0 for name, answer, _ in found if name == "hessian")
     for name, answer, seconds in found:
         weights = answer.weights
         heaviest = np.argsort(-weights, kind="stable")[: selected.sum()]
         in_sample = information_ratio(market.active_returns @ weights)
         yield {
-            "period": period.number,
+            "period": number,
             "universe": len(weights),
             "solver": name,
             "in_sample_ir": None if answer.status == "unbounded" else in_sample,
-            "out_of_sample_ir": _out_of_sample_ir(panel, period, market, weights),
+            "out_of_sample_ir": _out_of_sample_ir(windows.panel, held, market, weights),
             "assets": np.count_nonzero(weights > DUST),
             "seconds": seconds,
             "overlap": (selected & (weights > DUST))[heaviest].mean(),
@@ -132,10 +136,8 @@ def _timed(
     return name, found if isinstance(found, Answer) else Answer(found), seconds
 
 
-def _out_of_sample_ir(
-    panel: Panel, period: Period, market: Market, weights: Floats
-) -> float | None:
-    rows = slice(period.trade, period.test_end + 1)
+def _out_of_sample_ir(panel: Panel, rows: slice, market: Market, weights: Floats) -> float | None:
+    assert panel.benchmark is not None
     prices = panel.marks[rows].take(panel.columns_of(pd.Index(market.symbols)), axis=1)
     wealth = (prices / prices[0]) @ weights
     return information_ratio(simple_returns(wealth) - simple_returns(panel.benchmark[rows]))

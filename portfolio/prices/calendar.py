@@ -1,68 +1,86 @@
-"""Which of the benchmark's dates a backtest runs on, and how long an observation is."""
-
-from typing import Any
+"""Which dates a strategy runs on, and how long an observation and a year are."""
 
 import numpy as np
 import pandas as pd
 
 from portfolio.arrays import Integers, Mask
 from portfolio.errors import InputError
-from portfolio.units import Frequency
+from portfolio.units import PERIODS_PER_YEAR, Frequency
 
-TRADING_DAYS: dict[Frequency, int] = {"daily": 1, "weekly": 5, "monthly": 21}
+TRADING_DAYS: dict[Frequency, int] = {
+    "daily": 1,
+    "weekly": 5,
+    "monthly": 21,
+    "quarterly": 63,
+    "yearly": 252,
+}
+PERIOD_CODES = {"daily": "D", "weekly": "W", "monthly": "M", "quarterly": "Q", "yearly": "Y"}
+SPACING: dict[Frequency, tuple[int, int]] = {
+    "daily": (1, 3),
+    "weekly": (6, 8),
+    "monthly": (27, 33),
+    "quarterly": (87, 95),
+    "yearly": (360, 370),
+}
+"""The fewest and the most calendar days from one observation to the next."""
 
 # An asset counts as listed this many dates past its last price. Asking instead whether it is
 # ever priced again would let later prices change an earlier calendar.
 _LISTED_FOR = 10
-_SPACING: dict[Frequency, tuple[int, int]] = {
-    "daily": (1, 3),
-    "weekly": (6, 8),
-    "monthly": (27, 33),
-}
+_SHARE_OF_A_WEEKEND_DAY = 0.1  # a seventh, less some holes
 
 
 def open_days(priced: Mask) -> Mask:
     """The rows on which at least half of the assets then listed, and at least one, have a price."""
-    last_seen = np.full(priced.shape[1], -_LISTED_FOR - 1)
-    is_open = np.zeros(len(priced), dtype=bool)
-    for day, row in enumerate(priced):
-        last_seen[row] = day
-        count = np.count_nonzero(row)
-        is_open[day] = count > 0 and 2 * count >= np.count_nonzero(last_seen >= day - _LISTED_FOR)
+    listed = priced.copy()
+    for back in range(1, _LISTED_FOR + 1):
+        listed[back:] |= priced[:-back]
+    count = np.count_nonzero(priced, axis=1)
+    is_open: Mask = (count > 0) & (2 * count >= np.count_nonzero(listed, axis=1))
     return is_open
 
 
+def day_numbers(dates: "pd.Index[pd.Timestamp]") -> Integers:
+    return dates.to_numpy().astype("datetime64[D]").astype(np.intp)
+
+
 def days_between(dates: pd.DatetimeIndex) -> Integers:
-    return np.diff(dates.to_numpy().astype("datetime64[D]")).astype(np.intp)
+    return np.diff(day_numbers(dates))
+
+
+def frequency_of(spacings: Integers) -> Frequency | None:
+    typical = np.median(spacings) if len(spacings) else 0
+    return next((name for name, (low, high) in SPACING.items() if low <= typical <= high), None)
 
 
 def native_frequency(dates: pd.DatetimeIndex) -> Frequency:
-    spacing = float(np.median(days_between(dates)))
-    for frequency, (shortest, longest) in _SPACING.items():
-        if shortest <= spacing <= longest:
-            return frequency
+    spacings = days_between(dates)
+    if frequency := frequency_of(spacings):
+        return frequency
     raise InputError(
-        f"The dates that the assets share with the benchmark are typically {spacing:g} days "
-        "apart, which is not daily, weekly or monthly. Use prices on one calendar."
+        f"The dates that the prices share are typically {np.median(spacings):g} days apart, which "
+        "is not daily, weekly, monthly, quarterly or yearly. Use prices at one of those."
     )
 
 
-def refuse_month_labels(common: pd.DatetimeIndex, *sources: "pd.Index[Any]") -> None:
-    """Vendors date a month's last price on its 1st. Beside daily prices, that is a month early."""
-    if (common.day == 1).all() and any((pd.DatetimeIndex(own).day != 1).any() for own in sources):
-        raise InputError(
-            "Monthly prices dated the 1st, which usually stand for the month's end, are mixed "
-            "with prices on other dates. Use one frequency for the assets and the benchmark."
-        )
+def trades_on_weekends(dates: pd.DatetimeIndex) -> bool:
+    """On both days: exchanges that open from Sunday to Thursday have an ordinary year."""
+    shares = np.bincount(dates.day_of_week, minlength=7) / len(dates)
+    return bool(shares[5:].min() > _SHARE_OF_A_WEEKEND_DAY)
+
+
+def year_length(dates: pd.DatetimeIndex, frequency: Frequency) -> int:
+    seven_days = frequency == "daily" and trades_on_weekends(dates)
+    return 365 if seven_days else PERIODS_PER_YEAR[frequency]
 
 
 def observation_rows(dates: pd.DatetimeIndex, native: Frequency, wanted: Frequency) -> Integers:
-    """The rows that end an observation: every one, or the last of each week or month."""
+    """The rows that end an observation: every one, or the last of each week, month and so on."""
     if TRADING_DAYS[wanted] < TRADING_DAYS[native]:
         raise InputError(
             f"frequency is {wanted}, but the prices are {native}. Set frequency={native}."
         )
     if wanted == native:
         return np.arange(len(dates))
-    bucket = dates.to_period("W" if wanted == "weekly" else "M")
+    bucket = dates.to_period(PERIOD_CODES[wanted])
     return np.flatnonzero(np.append(bucket[1:] != bucket[:-1], True))

@@ -13,16 +13,20 @@ import pandas as pd
 from portfolio.arrays import Floats, Mask
 from portfolio.errors import InputError, unknown_name
 
-Kind = Literal["non_positive", "duplicate", "spike", "jump", "stale", "gap", "currency"]
-Action = Literal["warn", "exclude", "drop", "stop"]
+Kind = Literal[
+    "non_positive", "duplicate", "spike", "jump", "stale", "gap", "currency", "adjustment"
+]
+Action = Literal["auto", "warn", "exclude", "drop", "stop"]
 
 KINDS: tuple[Kind, ...] = get_args(Kind)
 _ACTIONS: tuple[Action, ...] = get_args(Action)
 _DROPPABLE = ("spike", "jump", "stale")
+FALSE_RETURNS: tuple[Kind, ...] = ("spike", "jump")
+"""The kinds that put in a false return, where the others only lack a true one."""
 
 
 def parse_policy(given: object) -> dict[Kind, Action]:
-    """From one action for every kind, or a table of kind -> action. The default is to warn."""
+    """From one action for every kind, or a table of kind -> action."""
     kinds = _DROPPABLE if given == "drop" else KINDS
     table: Mapping[Any, Any] = given if isinstance(given, Mapping) else dict.fromkeys(kinds, given)
     for kind, action in table.items():
@@ -32,7 +36,7 @@ def parse_policy(given: object) -> dict[Kind, Action]:
             raise unknown_name("action for suspect_prices", str(action), _ACTIONS)
         if action == "drop" and kind not in _DROPPABLE:
             raise InputError(f"{kind} cannot be dropped; only {', '.join(_DROPPABLE)} can.")
-    return {kind: table.get(kind, "warn") for kind in KINDS}
+    return {kind: table.get(kind, "auto") for kind in KINDS}
 
 
 def no_findings() -> pd.DataFrame:

@@ -2,13 +2,9 @@
 
 import json
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict
-from typing import Any
 
-import pandas as pd
 from duckdb import DuckDBPyConnection
 
-from portfolio.models.answer import Promise
 from portfolio.optimisation.solution import Solution
 from storage.database.encoding import strict_json
 
@@ -22,7 +18,7 @@ def save_checkpoints(
 ) -> None:
     """`solved` maps a period to its solutions, by member of the job."""
     texts = [
-        strict_json({member: _encode(solution) for member, solution in solutions.items()})
+        strict_json({member: solution.encoded() for member, solution in solutions.items()})
         for solutions in solved.values()
     ]
     con.execute(
@@ -35,7 +31,7 @@ def load_checkpoints(con: DuckDBPyConnection, job: str) -> dict[tuple[int, int],
     """By (member, period)."""
     rows = con.execute("SELECT period, proposal FROM checkpoints WHERE job = ?", [job]).fetchall()
     return {
-        (int(member), period): _decode(encoded)
+        (int(member), period): Solution.decoded(encoded)
         for period, text in rows
         for member, encoded in json.loads(text).items()
     }
@@ -43,19 +39,3 @@ def load_checkpoints(con: DuckDBPyConnection, job: str) -> dict[tuple[int, int],
 
 def forget_checkpoints(con: DuckDBPyConnection, jobs: Sequence[str]) -> None:
     con.execute("DELETE FROM checkpoints WHERE list_contains(?, job)", [list(jobs)])
-
-
-def _encode(solution: Solution) -> dict[str, Any]:
-    encoded = vars(solution) | {
-        "weights": solution.weights.to_dict(),
-        "promise": solution.promise and asdict(solution.promise),
-    }
-    encoded["seconds"] = encoded.pop("solve_seconds")
-    return encoded
-
-
-def _decode(encoded: dict[str, Any]) -> Solution:
-    seconds, promise = encoded.pop("seconds"), encoded.pop("promise")
-    weights = pd.Series(encoded.pop("weights"), dtype=float)
-    promise = promise and Promise(**promise)
-    return Solution(**encoded, weights=weights, promise=promise, solve_seconds=seconds)

@@ -42,12 +42,16 @@ def save_run(con: DuckDBPyConnection, run: NewRun, sweep_id: int | None = None) 
     for table, frame in (
         ("periods", result.periods.assign(figures=result.periods["figures"].map(strict_json))),
         ("weights", result.weights),
+        ("gains", result.gains),
         ("estimates", result.estimates),
         ("daily_returns", result.returns.reset_index()),
+        ("raw_returns", None if result.raw_returns is None else result.raw_returns.reset_index()),
+        ("run_wealth", None if result.wealth is None else result.wealth.reset_index()),
+        ("run_money", result.money and pd.DataFrame([asdict(result.money)])),
         ("run_warnings", pd.DataFrame([asdict(caveat) for caveat in result.warnings])),
     ):
         insert = f"INSERT INTO {table} BY NAME SELECT {run_id:d} AS run_id, * FROM incoming"
-        execute_on(con, frame, insert)
+        execute_on(con, () if frame is None else frame, insert)
     store_significance(con, run_id)
     return int(run_id)
 

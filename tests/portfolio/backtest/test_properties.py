@@ -16,6 +16,8 @@ strategies = st.sampled_from(
         {"model": "mean-variance", "target": 0.9, "deposit_rate": 0.02},
         {"model": "mean-variance", "target": 0.9, "fallback": "cash", "deposit_rate": 0.02},
         {"model": "min-tracking-error", "max_turnover": 0.3},
+        {"model": "min-variance", "min_weight": -0.3, "borrow_bps": 150, "deposit_rate": 0.02},
+        {"model": "mean-variance", "risk_aversion": 30, "min_weight": -0.2, "net_exposure": 0},
         {"solver": "ga", "generations": 3, "population": 10},
         {
             "model": "min-shortfall",
@@ -28,7 +30,12 @@ strategies = st.sampled_from(
     ]
 )
 timings = st.fixed_dictionaries(
-    {"window": st.just(25), "hold": st.integers(15, 40), "lag": st.integers(0, 2)}
+    {
+        "window": st.just(25),
+        "hold": st.integers(15, 40),
+        "lag": st.integers(0, 2),
+        "forecast": st.just(False),
+    }
 )
 
 
@@ -73,15 +80,18 @@ def share_ledger(prices, result, settings):
     on_calendar = prices[(prices.index <= calendar[0]) | prices.index.isin(calendar)]
     # The one nearly empty date is not on the calendar, before the first trade either.
     on_calendar = on_calendar[on_calendar.iloc[:, 1:].notna().any(axis=1)]
-    quotes = on_calendar.ffill()
-    last = on_calendar.apply(pd.Series.last_valid_index)
+    quotes = prices.ffill()
+    last = prices.apply(pd.Series.last_valid_index)
     delisted = {s: d for s, d in last.items() if (on_calendar.index > d).sum() > 5}
     trades = result.periods[result.periods["fallback"] != "hold"].set_index("trade_date")["period"]
     cash, shares, wealth = 1_000_000.0, {}, {}
+    price = None
     for date in calendar:
-        price = quotes.loc[date]
+        before, price = price, quotes.loc[date]
         if date > calendar[0]:
             cash *= 1 + settings.get("deposit_rate" if cash > 0 else "loan_rate", 0) / 252
+            short = sum(-count * before[s] for s, count in shares.items() if count < 0)
+            cash -= short * settings.get("borrow_bps", 0) / 10_000 / 252
             for symbol in [s for s in shares if delisted.get(s, date) < date]:
                 kept = 1 + settings.get("delisting_return", 0)
                 cash += shares.pop(symbol) * price[symbol] * kept

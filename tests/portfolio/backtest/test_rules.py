@@ -46,10 +46,10 @@ def test_start_and_end_give_one_period(market):
 def test_eligibility(market):
     prices, benchmark = market
     prices.iloc[0, 0] = np.nan
-    prices.iloc[20, 1] = np.nan
+    prices.iloc[15:21, 1] = np.nan
     prices.iloc[5:11, 2] = np.nan
     prices.iloc[5:10, 3] = np.nan
-    prices["E"] = 100.0
+    prices["E"] = 97.0
     result = run_backtest(prices, benchmark, **SHORT)
     assert exclusions(result) == {
         "A": "no_start_price",
@@ -66,7 +66,7 @@ def test_eligibility(market):
 
 def test_max_universe_counts_eligible_assets_in_the_given_order(market):
     prices, benchmark = market
-    prices["F"] = 1.0
+    prices["F"] = 1.5
     result = run_backtest(prices[list("FEACBD")], benchmark, max_universe=2, **SHORT)
     assert exclusions(result) == dict.fromkeys("BCD", "max_universe") | {"F": "zero_variance"}
 
@@ -100,7 +100,7 @@ def test_non_positive_prices_are_gaps(market):
     result = run_backtest(prices, benchmark, model="equal-weight", **SHORT)
     blank = run_backtest(prices.where(prices > 0), benchmark, model="equal-weight", **SHORT)
     assert result.returns.equals(blank.returns)
-    assert warned(result) - warned(blank) == {"set_aside"}
+    assert warned(result) - warned(blank) == {"set_aside", "suspect_price"}
 
 
 @pytest.mark.parametrize(
@@ -223,13 +223,11 @@ def test_a_turnover_limit_holds_from_the_drifted_weights(market):
     [
         (lambda p: p.iloc[:22], SHORT, "Too little history.*needs 23"),
         (lambda p: p.set_axis(list("AACDEF"), axis=1), {}, "'A' appears twice"),
-        (lambda p: pd.concat([p, p.iloc[:1]]), {}, "2005-01-03 appears twice"),
         (lambda p: p.pct_change(), {}, "like returns"),
         (lambda p: p.reset_index(drop=True), {}, "must hold dates"),
         (lambda p: p.assign(A="x"), {}, "must be a number"),
         (lambda p: p.shift(900, freq="D"), {}, "0 common dates"),
-        (lambda p: p.iloc[::10], {}, "not daily, weekly or monthly"),
-        (lambda p: p.resample("MS").last(), {}, "dated the 1st"),
+        (lambda p: p.iloc[::10], {}, "not daily, weekly, monthly"),
         (lambda p: p, {"windw": 5}, "Did you mean 'window'"),
         (lambda p: p, {"start": "01/02/2005"}, "YYYY-MM-DD"),
         (lambda p: p, {"lag": 5, "hold": 2}, "longer than hold"),
@@ -255,7 +253,9 @@ def test_a_universe_that_loses_almost_no_stock_is_called_survivors(churn, suspec
 def test_a_benchmark_inside_the_universe_is_pointed_out(market):
     prices, benchmark = market
     inside = run_backtest(prices.join(benchmark), benchmark, **SHORT)
-    assert warned(inside) - warned(run_backtest(*market, **SHORT)) == {"benchmark_held"}
+    assert "benchmark_held" in warned(inside) - warned(run_backtest(*market, **SHORT))
+    tracker = run_backtest(prices.join(benchmark), benchmark, model="min-variance", **SHORT)
+    assert "benchmark_held" not in warned(tracker)
 
 
 def test_a_loan_costs_the_loan_rate_and_not_the_deposit_rate(market):

@@ -1,0 +1,115 @@
+"""Weights that the user gives: one table of them, or targets by date. The remainder is cash."""
+
+import hashlib
+from collections.abc import Mapping, Sequence
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from pydantic import ConfigDict, Field, field_serializer, field_validator, model_validator
+
+from portfolio.arrays import Floats
+from portfolio.constraints.keys import all_but
+from portfolio.errors import InputError, unknown_name
+from portfolio.market import Market
+from portfolio.models.answer import Answer
+from portfolio.models.base import Model, Problem
+from portfolio.prices.frames import tidy
+
+_ROUNDING = 1e-3  # thirds written as 0.3334 are not a loan
+_MOST_LEVERAGE = 10
+
+
+class Fixed(Model):
+    model_config = ConfigDict(arbitrary_types_allowed=True)
+
+    name = "fixed"
+    summary = "the weights that you give, the same always or by date"
+    uses_covariance = False
+    refuses = all_but()
+    rates = ("loan_rate",)
+
+    weights: dict[str, float] | pd.DataFrame = Field(
+        description="symbol -> weight, or a file or frame of weights by date"
+    )
+    loan_rate: float | None = Field(None, gt=-1, description="what weights above 1 in all cost")
+
+    @field_validator("weights", mode="before")
+    @classmethod
+    def _read_weights(cls, value: object) -> object:
+        if isinstance(value, Mapping | pd.Series) and len(value):
+            if any(isinstance(weight, Mapping) for _, weight in value.items()):
+                raise ValueError('In weights, quote a symbol that has a dot: "1306.T" = 0.4.')
+            return {str(symbol): weight for symbol, weight in value.items()}
+        if not isinstance(value, pd.DataFrame):
+            raise ValueError("Give weights as a table, as in weights = { SPY = 0.6, AGG = 0.4 }.")
+        frame, conflicts = tidy(value, "weights")
+        if conflicts is not None:
+            day = conflicts.any(axis=1).idxmax()
+            raise ValueError(f"weights has two different rows for {day:%Y-%m-%d}. Keep one.")
+        if (frame := frame.dropna(how="all")).empty or np.isinf(frame.to_numpy()).any():
+            raise ValueError("weights needs at least one row, and finite numbers.")
+        return frame.fillna(0.0)  # a target lists what is held, and need not list the rest
+
+    @model_validator(mode="after")
+    def _leverage_is_meant(self) -> Self:
+        table = self._table.to_numpy()
+        if (gross := np.abs(table).sum(axis=1).max()) > _MOST_LEVERAGE:
+            raise ValueError(f"The weights sum to {gross:g} in size. Give fractions: 0.6 for 60%.")
+        if (net := table.sum(axis=1).max()) > 1 + _ROUNDING and self.loan_rate is None:
+            raise ValueError(
+                f"The weights sum to {net:g}, which needs a loan. Lower them, or set loan_rate."
+            )
+        return self
+
+    @field_serializer("weights")
+    def _briefly(self, weights: dict[str, float] | pd.DataFrame) -> Any:
+        if isinstance(weights, dict):
+            return weights
+        digest = hashlib.sha256(weights.to_csv().encode()).hexdigest()
+        return f"{len(weights):,} dated targets, SHA-256 {digest}"
+
+    @property
+    def _table(self) -> pd.DataFrame:
+        return pd.DataFrame([self.weights]) if isinstance(self.weights, dict) else self.weights
+
+    @property
+    def symbols(self) -> list[str]:
+        return list(self.weights)  # type: ignore[arg-type]
+
+    @property
+    def dates(self) -> pd.DatetimeIndex | None:
+        return None if isinstance(self.weights, dict) else pd.DatetimeIndex(self.weights.index)
+
+    def targets(self, symbols: Sequence[str], dates: pd.DatetimeIndex | None) -> Floats:
+        """The latest target on or before each date. With no dates, the last one."""
+        table = self._table.to_numpy(float)
+        if self.loan_rate is None:
+            table = table / np.maximum(table.sum(axis=1, keepdims=True), 1)
+        if dates is None or self.dates is None:
+            rows = np.full(1 if dates is None else len(dates), -1)
+        elif (rows := self.dates.searchsorted(dates, side="right") - 1).min() < 0:
+            raise InputError(
+                f"weights has no target by {dates[0]:%Y-%m-%d}: its first is dated "
+                f"{self.dates[0]:%Y-%m-%d}."
+            )
+        columns = pd.Index(self.symbols).get_indexer(pd.Index(symbols))
+        return np.where(columns >= 0, table[rows][:, columns], 0.0)
+
+    def check_universe(self, symbols: list[str]) -> None:
+        for symbol in sorted(set(self.symbols) - set(symbols)):
+            raise unknown_name("symbol in weights", symbol, symbols)
+
+    def formulation(self, problem: Problem) -> Answer:
+        return Answer(self.target_on(problem.market))
+
+    def target_on(self, market: Market) -> Floats:
+        dates = None if market.as_of is None else pd.DatetimeIndex([market.as_of])
+        target: Floats = self.targets(market.symbols, dates)[0]
+        return target
+
+    def objective(self, market: Market, weights: Floats) -> None:
+        return None
+
+    def invested_range(self) -> tuple[float, float]:
+        return 0.0, _MOST_LEVERAGE

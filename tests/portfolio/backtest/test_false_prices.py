@@ -1,0 +1,56 @@
+import numpy as np
+import pytest
+
+from portfolio import InputError, run_backtest
+from storage.sources.simulated import simulated_market
+from tests.ledger import warned
+
+EQUAL = {"model": "equal-weight", "cost_bps": 0, "window": 20, "hold": 50}
+
+
+@pytest.fixture
+def market():
+    prices, benchmark = simulated_market(4, 200, seed=1, churn=0)
+    return prices.set_axis(list("ABCD"), axis=1).copy(), benchmark
+
+
+def test_valuation_sets_a_false_move_aside_and_gives_both_results(market):
+    prices, benchmark = market
+    clean = run_backtest(prices, benchmark, **EQUAL)
+    prices.iloc[90:, 0] *= 10
+    mended, raw = (
+        run_backtest(prices, benchmark, **EQUAL, **keys)
+        for keys in ({}, {"suspect_prices": "warn"})
+    )
+    assert mended.returns.to_numpy() == pytest.approx(clean.returns.to_numpy(), abs=0.01)
+    assert raw.returns["portfolio"].max() > 2 and raw.raw_returns is clean.raw_returns is None
+    assert mended.raw_returns["portfolio"].equals(raw.returns["portfolio"])
+    assert f"A reverse split on {prices.index[90]:%Y-%m-%d}" in warned(mended, "false_price")
+
+
+def test_findings_are_ranked_by_their_effect_and_not_by_weight(market):
+    prices, benchmark = market
+    prices.iloc[60:, 0] *= 0.45
+    prices.iloc[70:, 1] *= 20
+    keys = {"model": "fixed", "weights": {"A": 0.8, "B": 0.1}, "suspect_prices": "warn"}
+    message = warned(run_backtest(prices, benchmark, **keys), "suspect_price")
+    assert message.index("B jump") < message.index("A jump")
+
+
+def test_stop_covers_an_asset_that_was_only_on_offer(market):
+    prices, benchmark = market
+    prices.iloc[10:, 0] *= 0.1
+    keys = {"window": 20, "hold": 200, "bounds": {"A": [0, 0]}, "suspect_prices": "stop"}
+    with pytest.raises(InputError, match="A jump"):
+        run_backtest(prices, benchmark, **keys)
+
+
+def test_a_price_that_falls_to_zero_for_good_is_a_total_loss(market):
+    prices, benchmark = market
+    prices.iloc[122:, 0], prices.iloc[122:, 1] = 0, np.nan
+    result = run_backtest(prices, benchmark, **EQUAL)
+    rest = (prices.iloc[122, 2:] / prices.iloc[121, 2:]).sum()
+    assert result.returns.loc[prices.index[122], "portfolio"] == pytest.approx(
+        (0 + 1 + rest) / 4 - 1
+    )
+    assert "total loss: A." in warned(result, "delisting")
