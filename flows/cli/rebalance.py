@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -76,8 +76,8 @@ def rebalance(
 
         with announcing_failure(None if dry_run else webhook_of(checked.live), request.name):
             require_server()
-        more: Any = (supersede, trust_holdings) if supersede or trust_holdings else ()
-        outcome = rebalance_flow(strategy, db, day, settings, force, dry_run, *more)
+        switches = (force, dry_run, supersede, trust_holdings)
+        outcome = rebalance_flow(strategy, db, day, settings, *switches)
     else:
         outcome = pipeline.rebalance(request)
     if as_json:

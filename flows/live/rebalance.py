@@ -50,9 +50,6 @@ class Rebalance:
         return self.strategy.full_config() | self.strategy.live.order_config()
 
 
-holdings_of = read_statement
-
-
 def load_live_strategy(
     path: Path, overrides: Mapping[str, Any] | None = None, *, announce: bool = False
 ) -> StrategyFile:
