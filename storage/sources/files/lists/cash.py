@@ -5,8 +5,9 @@ from dataclasses import dataclass
 
 from storage.sources.files.cells.grid import Row, cell_at
 from storage.sources.files.lists.columns import currency_in, is_among
-from storage.sources.files.lists.records import Record
+from storage.sources.files.lists.records import Record, mentions_total
 from storage.sources.files.spellings import list_words
+from storage.sources.files.spellings.headings import fold
 from storage.sources.files.spellings.numbers import is_number, shape_of
 from storage.sources.files.spellings.vocabulary import CURRENCIES, CURRENCY_CODES
 
@@ -30,6 +31,10 @@ def is_cash(row: Record) -> bool:
         return False
     if not row["quantity"] and row["value"] and re.search(r"\bcash\b", label, re.IGNORECASE):
         return True
+    if re.search(list_words.SWEEP_PATTERN, row["name"]) and _is_one(row["price"]):
+        return True
+    if not row["symbol"] and is_among(row["asset class"], list_words.CASH_CLASSES):
+        return not any(map(mentions_total, row.said))
     worded = _says_cash(label)
     if not (worded or label in _CODES or is_among(label, list_words.SWEEP_FUNDS)):
         return not is_number(row["quantity"]) and _says_cash(row["name"])
@@ -54,14 +59,16 @@ def _is_one(price: str) -> bool:
 
 def money_in(row: Record) -> Money:
     label = row["symbol"] or row["name"] or row.said[0]
-    labelled = _currency_named(label) or _currency_named(row["name"])
+    unit = cell_at(row.cells, row.header.columns.get("quantity", 0) + 1)
+    labelled = _currency_named(label) or _currency_named(row["name"]) or unit * (unit in _CODES)
     if labelled and is_number(row["quantity"]):  # Its value may be in the account's currency.
         return Money(label, row["quantity"], labelled)
     stated = labelled or CURRENCIES.get(row["currency"], "")
     for at in _value_columns(row):
         cell, currency = cell_at(row.cells, at), currency_in(cell_at(row.header.cells, at))
-        if cell in _CODES:  # DEGIRO spreads EUR and the sum over two cells.
-            cell, currency = cell_at(row.cells, at + 1), cell
+        # DEGIRO spreads EUR and the sum over two cells, under one heading.
+        if fold(cell).upper() in _CODES and not cell_at(row.header.cells, at + 1):
+            cell, currency = cell_at(row.cells, at + 1), fold(cell).upper()
         if is_number(cell):
             return Money(label, cell, _currency_of(cell) or currency or stated or None)
     numbers = [cell for cell in row.cells if is_number(cell) and shape_of(cell).unit != "%"]
@@ -72,7 +79,15 @@ def money_in(row: Record) -> Money:
 
 def _value_columns(row: Record) -> list[int]:
     columns = row.header.columns
-    return [columns[name] for name in ("value", "amount") if name in columns]
+    # The best may be empty where another, in the account's currency, is not.
+    values = [
+        at
+        for words in list_words.COLUMNS["value"]
+        for at, cell in enumerate(row.header.cells)
+        if is_among(cell, words)
+    ]
+    first, last = ([columns[name]] if name in columns else [] for name in ("value", "amount"))
+    return first + values + last
 
 
 def _currency_named(label: str) -> str:

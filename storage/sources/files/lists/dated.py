@@ -19,11 +19,13 @@ from storage.sources.files.refusals import NoTableError, listed, naming, shown
 from storage.sources.files.spellings.headings import heading, tidy
 from storage.sources.files.spellings.numbers import is_number
 from storage.sources.files.tables.body import Body
+from storage.sources.files.tables.columns import Layout
 from storage.sources.files.tables.dates import as_datetimes
 from storage.sources.files.tables.header import name_row
-from storage.sources.files.tables.layout import Layout, is_filler, wide_series
+from storage.sources.files.tables.layout import is_filler
 from storage.sources.files.tables.sections import read_first_table
 from storage.sources.files.tables.table import Table, dated_table, labelled_table
+from storage.sources.files.tables.wide import wide_series
 
 
 def read_dated_table(path: Path) -> "pd.DataFrame | pd.Series[float]":

@@ -25,6 +25,7 @@ from storage.sources.files.spellings import list_words
 from storage.sources.files.spellings.dates import looks_like_date
 from storage.sources.files.spellings.headings import fold, is_remark, is_total
 from storage.sources.files.spellings.numbers import is_number, shape_of
+from storage.sources.files.spellings.vocabulary import CURRENCY_CODES
 
 _TICKER_OR_ISIN = re.compile(r"[A-Z0-9.^=/-]{1,7}|[A-Z]{2}[A-Z0-9]{9}\d")
 
@@ -153,8 +154,8 @@ def _quantities(rows: list[Record], records: Records, notes: list[str]) -> dict[
         lots[symbol].append((row, -abs(quantity) if short else quantity))
     if by_name:
         notes.append(f"took names for symbols where there are none: {listed(by_name)}")
-    if "CASH" in lots:
-        notes.append("took 'CASH' to be shares of that ticker (write Cash for money)")
+    if doubtful := [symbol for symbol in lots if symbol in ("CASH", *CURRENCY_CODES.split())]:
+        notes.append(f"took {listed(doubtful)} for shares (for money, write Cash or Cash (USD))")
     repeated = {symbol: parts for symbol, parts in lots.items() if len(parts) > 1}
     for symbol, parts in repeated.items():
         _check_summable(symbol, parts)

@@ -11,7 +11,7 @@ from storage.prices.batch import no_actions
 from storage.sources.files.options import ReadOptions
 from storage.sources.files.series.growth import Closes, Growth, from_actions
 from storage.sources.files.series.observations import Observations, row_keys
-from storage.sources.files.series.total_returns import from_returns, return_scale
+from storage.sources.files.series.total_returns import from_returns, total_returns
 from storage.sources.files.spellings.action_words import (
     ADJUSTED_CLOSES,
     CRSP_PRICES,
@@ -20,8 +20,8 @@ from storage.sources.files.spellings.action_words import (
 )
 from storage.sources.files.spellings.headings import bare_words, symbol_and_field
 from storage.sources.files.spellings.numbers import Flags
+from storage.sources.files.tables.columns import Layout
 from storage.sources.files.tables.dates import as_datetimes
-from storage.sources.files.tables.layout import Layout
 
 
 @dataclass(frozen=True)
@@ -66,8 +66,13 @@ def _growth(closes: Closes, layout: Layout) -> Growth | None:
         for text in layout.headings
     } | set(map(bare_words, layout.headings))
     growth = from_actions(closes, adjusted_by_custom=not fields.isdisjoint(ADJUSTED_CLOSES))
-    if total := return_scale(closes, crsp=not fields.isdisjoint(CRSP_PRICES)):
-        return from_returns(closes, *total, growth)
+    returns = total_returns(closes, crsp=not fields.isdisjoint(CRSP_PRICES))
+    if returns is not None:
+        return from_returns(closes, returns, growth)
+    if Action.TOTAL_RETURN in closes.found.actions:
+        growth.notes.append("its total returns do not fit its closes, and are not used")
+        growth.raw = growth.raw and len(closes.found.actions) > 1
+        return growth
     return None if closes.found.actions.keys() <= set(RETURNS) else growth
 
 

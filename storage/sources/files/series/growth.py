@@ -44,6 +44,11 @@ class Closes:
         """In logs. NaN on a symbol's first row."""
         return np.log(self.prices / self.previous(self.prices))
 
+    @cached_property
+    def days_apart(self) -> Floats:
+        days = self.found.days[self.rows].astype(float)
+        return days - self.previous(days)
+
     def previous(self, values: Floats) -> Floats:
         return np.where(self.first, np.nan, np.roll(values, 1))
 
@@ -144,6 +149,8 @@ def _stated_ratios(closes: Closes) -> tuple[Floats, Floats | None]:
         return on_the_day(actions[Action.SPLIT]), None
     if Action.DIVISOR in actions:
         return running(1 / _carried(closes, actions[Action.DIVISOR]))
+    if Action.ADDED_SHARES in actions:
+        return on_the_day(1 + actions[Action.ADDED_SHARES]), None
     return np.ones(len(closes.rows)), None
 
 
@@ -227,8 +234,6 @@ def _rescaled(closes: Closes, growth: Growth, dividends: Ints) -> bool | None:
 
 
 def _is_yearly_rate(closes: Closes, paid: Floats) -> bool:
-    days = closes.found.days[closes.rows].astype(float)
-    apart = days - closes.previous(days)
     if (~closes.first).sum() < 3 or (paid > 0).mean() < 0.8:
         return False
-    return bool(np.nanmedian(paid / closes.prices * 365 / apart) > _MOST_STEADY_YIELD)
+    return bool(np.nanmedian(paid / closes.prices * 365 / closes.days_apart) > _MOST_STEADY_YIELD)

@@ -24,8 +24,8 @@ from storage.sources.files.spellings.headings import bare_words, fold
 from storage.sources.files.spellings.numbers import Flags, Ints, NumberCells, is_number
 from storage.sources.files.spellings.vocabulary import Role
 from storage.sources.files.tables.body import Body, Numbers
+from storage.sources.files.tables.columns import Layout, Series
 from storage.sources.files.tables.dates import as_text
-from storage.sources.files.tables.layout import Layout, Series
 from storage.sources.files.tables.table import Table
 
 _RATIO = re.compile(r"\D*([\d.]+)\s*株?\s*(?:[:/]|-?for-?|-?>|→)\s*([\d.]+)\D*", re.ASCII)

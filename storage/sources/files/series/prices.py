@@ -21,8 +21,8 @@ from storage.sources.files.series.observations import Observations
 from storage.sources.files.series.rates import as_rates
 from storage.sources.files.series.sheets import Sheet, read_sheets
 from storage.sources.files.spellings.headings import as_symbol
+from storage.sources.files.tables.columns import Layout
 from storage.sources.files.tables.dates import as_datetimes
-from storage.sources.files.tables.layout import Layout
 
 _MONTHLY_WARNING = (
     "monthly prices dated the 1st: if they are month-end prices, as most vendors' are, "

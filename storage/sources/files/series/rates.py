@@ -12,12 +12,15 @@ from storage.sources.files.refusals import NotPrices, UnsettledError, shown
 from storage.sources.files.series.magnitudes import typical_step
 from storage.sources.files.series.observations import Observations
 from storage.sources.files.spellings.rate_words import (
+    CURRENCY_PAIR,
     NOT_RATES,
     RATE_CODES,
     RATE_TITLES,
     RATE_WORDS,
     TENORS,
 )
+from storage.sources.files.tables.columns import Layout
+from storage.sources.files.tables.table import Table
 
 _MOST_USUAL_RATE = 25.0  # In percent.
 _MOST_RATE = 60.0  # Unless --percent insists.
@@ -80,10 +83,16 @@ def _unit(found: Observations, captions: str, options: ReadOptions) -> str:
 
 
 def without_yields(
-    found: Observations, alias: str, titles: list[str], *, insisted: bool, wide: bool
+    found: Observations, table: Table, layout: Layout, alias: str, options: ReadOptions
 ) -> Observations:
-    """`alias` names a lone series that the table does not. `insisted` is --price-column."""
+    """`alias` is the file's own name for its series."""
+    titles = [cell for row in table.header if row is not layout.headings for cell in row if cell]
     titled = any(RATE_TITLES.search(text) and not NOT_RATES.search(text) for text in titles)
+    wide, insisted = layout.wide, options.price_column is not None
+    # What is said of the whole table: its price's heading, and a pair such as EURUSD in its rows.
+    field = layout.series[0].heading
+    shared = [] if wide or field.role else [field.text]
+    shared += [cell for cell in table.sample[0][:5] if CURRENCY_PAIR.fullmatch(cell.strip())]
     curve = sum(TENORS.search(symbol) is not None for symbol in found.symbols) > 1
     reasons = {}
     for symbol, span in found.spans():
@@ -93,7 +102,7 @@ def without_yields(
             continue
         name = symbol or alias
         certain = bool(wide and (RATE_CODES.search(name) or (curve and TENORS.search(name))))
-        names = [name, alias] if len(found.symbols) == 1 else [name]
+        names = [name, *shared, *[alias] * (len(found.symbols) == 1)]
         signed = found.percent[span].any() and typical_step(values) < 0.15
         named = certain or signed or _is_named_a_rate(names, titled)
         if (certain or not insisted) and _are_yields(values, named=named):

@@ -19,11 +19,13 @@ from storage.sources.files.series.rates import why_no_returns
 from storage.sources.files.spellings.headings import heading, tidy
 from storage.sources.files.spellings.numbers import Flags
 from storage.sources.files.tables.body import Body
+from storage.sources.files.tables.columns import Layout
 from storage.sources.files.tables.dates import as_datetimes
 from storage.sources.files.tables.header import name_row
-from storage.sources.files.tables.layout import Layout, is_filler, wide_series
+from storage.sources.files.tables.layout import is_filler
 from storage.sources.files.tables.sections import note_skipped, read_first_table
 from storage.sources.files.tables.table import Table, dated_table, labelled_table
+from storage.sources.files.tables.wide import wide_series
 
 
 def read_returns(path: Path, options: ReadOptions = NO_OPTIONS) -> pd.DataFrame:

@@ -23,7 +23,8 @@ from storage.sources.files.series.rates import without_yields
 from storage.sources.files.spellings.headings import PRICE_ROLES, as_symbol
 from storage.sources.files.spellings.rate_words import RATE_CODES
 from storage.sources.files.spellings.vocabulary import Role
-from storage.sources.files.tables.layout import Layout, find_layout
+from storage.sources.files.tables.columns import Layout
+from storage.sources.files.tables.layout import find_layout
 from storage.sources.files.tables.sections import FirstTable, note_skipped, read_first_table
 from storage.sources.files.tables.table import Table, dated_table
 
@@ -69,10 +70,8 @@ def _read_table(grid: Grid, options: ReadOptions, alias: str) -> Sheet:
     layout = find_layout(table, options)
     found = observe(table, layout, options)
     if not (options.returns or options.rates):
-        above = [cell for row in table.header if row is not layout.headings for cell in row if cell]
-        insisted = options.price_column is not None
         if layout.series[0].heading.sure_role is not Role.RETURN:
-            found = without_yields(found, alias, above, insisted=insisted, wide=layout.wide)
+            found = without_yields(found, table, layout, alias, options)
         found = _without_returns(found, layout, options)
     return Sheet(table, layout, found, grid.sheet)
 

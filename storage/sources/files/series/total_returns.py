@@ -10,38 +10,57 @@ from storage.sources.files.series.growth import Closes, Growth
 from storage.sources.files.spellings.action_words import Action
 
 _AGREES = 1e-4  # Returns are often rounded to a hundredth of a percent.
+_MOST_PAID = 0.2  # A year, where every row has a payment.
 _LEAST_DIVIDEND = 5e-5
 
 
-def return_scale(closes: Closes, *, crsp: bool) -> tuple[Action, float] | None:
-    """The column of total returns and its unit, or None if the file has none.
-
-    A plain `return` is one only if it is the close's own change but for payments and splits.
-    """
+def total_returns(closes: Closes, *, crsp: bool) -> Floats | None:
+    """As fractions, by row of the table. None if no column proves to hold them."""
     actions = closes.found.actions
-    action = next((a for a in (Action.TOTAL_RETURN, Action.RETURN) if a in actions), None)
-    if action is None:
+    stated = actions.get(Action.TOTAL_RETURN, actions.get(Action.RETURN))
+    if stated is None or np.isnan(stated).all():
         return None
-    stated, own = actions[action][closes.rows], np.expm1(closes.moves)
-    known = ~np.isnan(stated + own)
-    if crsp or not known.any():
-        return (action, 1.0) if crsp and not np.isnan(stated).all() else None
-    scale = min(
-        (1.0, 0.01), key=lambda unit: np.mean(np.minimum(np.abs(stated * unit - own), 0.05)[known])
-    )
-    extra = (stated * scale - own)[known]
-    if action is Action.TOTAL_RETURN:
-        return (action, scale) if np.median(np.abs(extra)) < 0.02 else None
+    if crsp:
+        return stated
+    called_total = Action.TOTAL_RETURN in actions
+    readings = [stated, stated / 100]
+    if called_total:  # It may also be an index, or have been cumulated.
+        readings += [_changes(closes, levels) for levels in (stated, 1 + stated, 100 + stated)]
+    own = np.expm1(closes.moves)
+    extras = [(reading[closes.rows] - own) for reading in readings]
+    misfits = [np.nan_to_num(np.abs(extra), nan=0.05).clip(max=0.05).mean() for extra in extras]
+    best = int(np.argmin(misfits))
+    extra = extras[best][~np.isnan(extras[best])]
+    if not len(extra):
+        return None
+    if called_total:
+        return (
+            readings[best]
+            if np.median(np.abs(extra)) < _MOST_PAID * _years(closes) + _AGREES
+            else None
+        )
+    # A plain return must be the close's own change but for payments and splits.
     differing = extra[np.abs(extra) > _AGREES]
     paid_or_split = ((differing > 0) | (differing < -0.5)).all()
     tells_more = (np.abs(differing) > 10 * _AGREES).any() and len(differing) < len(extra) / 2
-    return (action, scale) if paid_or_split and tells_more else None
+    return readings[best] if paid_or_split and tells_more else None
 
 
-def from_returns(closes: Closes, action: Action, scale: float, fallback: Growth) -> Growth:
+def _changes(closes: Closes, levels: Floats) -> Floats:
+    changes = np.full(len(levels), np.nan)
+    own = np.where(levels > 0, levels, np.nan)[closes.rows]
+    changes[closes.rows] = own / closes.previous(own) - 1
+    return changes
+
+
+def _years(closes: Closes) -> float:
+    """From one row to the next."""
+    return float(np.nanmedian(closes.days_apart)) / 365
+
+
+def from_returns(closes: Closes, returns: Floats, fallback: Growth) -> Growth:
     """Where a return is missing, the `fallback` from the closes stands in, and never a zero."""
     actions = closes.found.actions
-    returns = actions[action] * scale
     known = ~np.isnan(returns[closes.rows]) & ~closes.first
     total = np.exp(
         closes.gathered(np.log1p(np.where(returns > -1, returns, np.nan))) - closes.moves
@@ -57,7 +76,7 @@ def from_returns(closes: Closes, action: Action, scale: float, fallback: Growth)
         symbol, day = closes.name(int(row))
         growth.refused[symbol] = f"{shown(symbol)} loses 100% or more on {day}, yet has a price."
     if Action.PRICE_RETURN in actions:
-        price_returns = actions[Action.PRICE_RETURN][closes.rows] * scale
+        price_returns = actions[Action.PRICE_RETURN][closes.rows]
         _find_splits(growth, np.where(known, (1 + price_returns) / np.exp(closes.moves), 1), 0.008)
         paid = returns[closes.rows] - price_returns
         if not growth.dividends.any():

@@ -11,6 +11,8 @@ class Action(Enum):
     CAPITAL_GAIN = auto()
     SPLIT = auto()
     """New shares per old share, on the day. 0 and 1 mean none."""
+    ADDED_SHARES = auto()
+    """The same, less the old share."""
     FACTOR = auto()
     """Multiplies prices: either all before its day, or its own row's. The numbers tell which."""
     DIVISOR = auto()
@@ -33,6 +35,7 @@ _WORDS = {
     Action.CAPITAL_GAIN: "capital gains, capital gain",
     Action.SPLIT: """split, splits, stock splits, stock split, split ratio, split factor,
         split coefficient, aktiensplit, 分割比率, 株式分割""",
+    Action.ADDED_SHARES: "facpr",
     Action.FACTOR: "adjustment factor, adj factor, 調整係数, 复权因子",
     Action.DIVISOR: "cfacpr, dlycumfacpr, mthcumfacpr, ajexdi, ajexm",
     Action.RETURN_FACTOR: "trfd, trfm",

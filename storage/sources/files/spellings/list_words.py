@@ -16,6 +16,7 @@ COLUMNS: dict[str, tuple[str, ...]] = {
         stock ticker, trading symbol, financial instrument, kortnamn, código de negociação,
         종목번호, 证券代码, 股票代號""",
         "isin, isin code, code isin",
+        "code",
         f"{WORDS[Role.CODE]}, coin, identifier",
         _NAMES,
     ),
@@ -75,7 +76,8 @@ CASH = """cash, cash balance, cash & cash investments, cash and cash equivalents
 CLOSING_CASH = "ending cash"
 SWEEP_FUNDS = "VMFXX, VMMXX, SPAXX, FDRXX, FZFXX, FCASH, CORE"
 """Where brokers keep an account's cash, at 1 a share."""
-CASH_CLASSES = "cash, currency, forex, fx, barmittel, 現金"
+SWEEP_PATTERN = r"(?i)\b(sweep|deposit progra?m|settlement fund)\b"
+CASH_CLASSES = "cash, currency, forex, fx, barmittel, 現金, 預り金, 外貨預り金"
 NOT_SECURITIES = """cash and/or derivatives, cash collateral and margins, money market, futures,
     fx, forwards, swaps, cash und/oder derivate, geldmarkt, キャッシュ"""
 """Classes of a fund's holdings that are no part of its universe."""

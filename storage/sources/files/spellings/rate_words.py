@@ -28,6 +28,7 @@ RATE_TITLES = _any_of(
 )
 _CURRENCY = "|".join(CURRENCY_CODES.split())
 _PAIR = rf"({_CURRENCY})[\W_]?({_CURRENCY})"
+CURRENCY_PAIR = _any_of(_PAIR)
 NOT_RATES = _any_of(
     rf"""high[\s_-]?yield floating fund(?!s) etf (?<![a-z])nav(?![a-z]) total\s?return price
     (?<![a-z])fx forex change wechsel cambio 為替 {_PAIR}

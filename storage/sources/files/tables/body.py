@@ -24,8 +24,8 @@ from storage.sources.files.spellings.decimal_mark import choose_mark
 from storage.sources.files.spellings.headings import is_east_asian, is_remark, is_total, tidy
 from storage.sources.files.spellings.numbers import Flags, Ints, NumberCells, is_number
 from storage.sources.files.spellings.vocabulary import Role
+from storage.sources.files.tables.columns import Layout
 from storage.sources.files.tables.dates import Dates, read_dates
-from storage.sources.files.tables.layout import Layout
 from storage.sources.files.tables.mark_context import mark_from_context
 from storage.sources.files.tables.table import Table
 

@@ -6,14 +6,12 @@ row or nowhere, or it is wide, with one symbol a column.
 
 import re
 from collections import defaultdict
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from itertools import pairwise
 
-from portfolio.errors import InputError
-from storage.sources.files.cells.grid import Row, cell_at, extent
+from storage.sources.files.cells.grid import Row, cell_at
 from storage.sources.files.options import ReadOptions
 from storage.sources.files.refusals import NotPrices
-from storage.sources.files.spellings.action_words import Action
 from storage.sources.files.spellings.headings import (
     BAR_ROLES,
     PRICE_ROLES,
@@ -32,6 +30,7 @@ from storage.sources.files.spellings.vocabulary import (
     Role,
 )
 from storage.sources.files.tables import bars
+from storage.sources.files.tables.columns import Layout, Series
 from storage.sources.files.tables.header import field_row, lettered_fields, name_row, owners
 from storage.sources.files.tables.price_column import (
     Fields,
@@ -39,39 +38,11 @@ from storage.sources.files.tables.price_column import (
     best_column,
     columns_named,
     first_with_role,
+    is_payment,
     named_column,
-    no_prices,
 )
 from storage.sources.files.tables.table import Table
-
-
-@dataclass(frozen=True)
-class Series:
-    symbol: str
-    """Empty where the header does not say."""
-    heading: Heading
-    date: int
-    value: int
-    quoted: int | None
-    """The unadjusted price's column, which may be `value` itself."""
-    actions: dict[Action, int] = field(default_factory=dict)
-    """The columns of dividends, splits and the like."""
-
-
-@dataclass(frozen=True)
-class Layout:
-    series: list[Series]
-    headings: Row
-    """The header row that the data must line up with."""
-    wide: bool = False
-    roles: dict[Role, int] = field(default_factory=dict)
-    """Where a long table keeps its symbols, times and currencies."""
-    spare: list[int] = field(default_factory=list)
-    """Text columns with unknown headings, one of which may tell symbols apart."""
-    unused: list[str] = field(default_factory=list)
-    listing: int | None = None
-    """A column that tells one symbol's securities apart, such as its shares and its bonds."""
-    permanent_code: int | None = None
+from storage.sources.files.tables.wide import own_date_column, wide_layout
 
 
 def find_layout(table: Table, options: ReadOptions) -> Layout:
@@ -90,7 +61,7 @@ def find_layout(table: Table, options: ReadOptions) -> Layout:
         return _by_field(table, row, {at: f for at, (_, f) in joined.items()}, symbols, options)
     if _symbol_column(table, fields) is not None or bars.look_like_bars(table, list(fields)):
         return _by_field(table, row, fields, {}, options)
-    return _wide(table, row, fields, options)
+    return wide_layout(table, row, fields, options)
 
 
 def _fields(table: Table, row: Row) -> Fields:
@@ -120,6 +91,7 @@ def _names_fields(table: Table, fields: Fields, options: ReadOptions) -> bool:
     roles = {found.role for found in fields.values()}
     sure = {found.sure_role for found in fields.values()}
     unknown = [at for at, f in fields.items() if f.role is None and not table.is_text(at)]
+    unknown = [at for at in unknown if not is_payment(fields[at])]
     if sure == {Role.OTHER}:
         return True
     if _is_known_layout(fields):
@@ -249,48 +221,7 @@ def _series(
     found = fields[value]
     quoted = first_with_role(fields, PRICE_ROLES[1:3]) if found.role is Role.ADJUSTED else value
     actions = action_columns(fields, value)
-    date = _own_date_column(table, value) if several else table.label
+    date = own_date_column(table, value) if several else table.label
     if not several:
         found = replace(found, text=heading(cell_at(row, value)).text or found.text)
     return Series(as_symbol(symbol), found, date, value, quoted, actions)
-
-
-def _own_date_column(table: Table, position: int) -> int:
-    """The nearest on the left. Of several side by side, only one dates the prices."""
-    left = [at for at in table.date_columns if at < position]
-    run = left[-1:]
-    while run and run[-1] - 1 in left:
-        run.append(run[-1] - 1)
-    return table.label if not run or table.label in run else run[-1]
-
-
-def _wide(table: Table, row: Row, fields: Fields, options: ReadOptions) -> Layout:
-    if options.price_column is not None:
-        chosen = [named_column(row, fields, options.price_column)]
-    else:
-        no_asset = {Role.OTHER, Role.DATE, Role.TIME, Role.CURRENCY}
-        no_asset |= set() if options.returns else {Role.RETURN}
-        chosen = [at for at, f in fields.items() if f.sure_role not in no_asset]
-    if not chosen:
-        raise no_prices(fields)
-    clocks = [at for at in fields if fields[at].role is Role.TIME and table.is_text(at)]
-    times = {Role.TIME: clocks[0]} if clocks else {}
-    chosen = [at for at in chosen if at not in times.values()]
-    unused = [fields[at].text for at in sorted(fields.keys() - {*chosen, *times.values()})]
-    return Layout(wide_series(table, row, chosen), row, wide=True, roles=times, unused=unused)
-
-
-def wide_series(table: Table, row: Row, positions: list[int]) -> list[Series]:
-    series = []
-    for at in positions:
-        date = _own_date_column(table, at) if table.dated else table.label
-        found = heading(cell_at(row, at))
-        # Pairs of date and price often carry the name above the date.
-        above_date = heading(cell_at(row, date))
-        if not found.text and at == date + 1 and above_date.is_name:
-            found = above_date
-        if not found.text and len(positions) > 1 and not table.is_text(at):
-            spill = "" if at < extent(row) else " If its numbers hold commas, quote them."
-            raise InputError(f"column {at + 1} has no heading. Name it.{spill}")
-        series.append(Series(as_symbol(found.text), found, date, at, at))
-    return series

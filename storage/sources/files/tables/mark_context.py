@@ -7,7 +7,7 @@ import pyarrow.compute as pc
 from storage.sources.files.cells.grid import cell_at
 from storage.sources.files.spellings.headings import is_east_asian
 from storage.sources.files.spellings.numbers import Ints, NumberCells
-from storage.sources.files.tables.layout import Layout
+from storage.sources.files.tables.columns import Layout
 from storage.sources.files.tables.table import Table
 
 

@@ -31,6 +31,12 @@ def best_column(table: Table, fields: Fields, options: ReadOptions) -> int:
     raise no_prices(numeric)
 
 
+def is_payment(found: Heading) -> bool:
+    """A column of dividends or splits. DIV is a fund."""
+    words = bare_words(found.text)
+    return words != "div" and any(words in ACTIONS[a] for a in (Action.DIVIDEND, Action.SPLIT))
+
+
 def action_columns(fields: Fields, price: int) -> dict[Action, int]:
     """Of several columns of one kind, the one whose heading is listed first."""
     if fold(fields[price].text) in NEVER_ADJUSTED:

@@ -55,6 +55,22 @@ def layouts(s):
             "CFACPR": 1 / s["shares"],
         },
         "total returns in percent": {"Close": s["close"], "Total Return": 100 * (s["gross"] - 1)},
+        "a total return index": {"Close": s["close"], "Total Return": 3 * s["adjusted"]},
+        "cumulated total returns": {
+            "Close": s["close"],
+            "Total Return": s["adjusted"] / s["adjusted"].iloc[0] - 1,
+        },
+        "crsp's shares added": {
+            "permno": 1,
+            "prc": s["close"],
+            "divamt": s["dividend"],
+            "facpr": s["split"] - 1,
+        },
+        "named by its symbol": {
+            "SPY": s["close"],
+            "Distribution": s["dividend"],
+            "Split": s["split"],
+        },
         "plain returns that are total": {"close": s["close"], "return": s["gross"] - 1},
         "closes restated for splits": restated | {"split": s["split"]},
         "adjusted for splits alone": raw | {"split": s["split"], "adj close": restated["close"]},

@@ -89,3 +89,9 @@ def test_bill_rates(shared_data, saved, name):
     rates = read_prices(path, ReadOptions(rates=True)).rows["adj_close"]
     np.testing.assert_allclose(rates, percent / 100)
     assert "--rates" in refusal(saved(percent.rename("X").to_csv()))
+
+
+def test_a_long_table_of_yields_is_told_from_one_of_exchange_rates(saved):
+    text = "date,symbol,rate\n2024-01-15,{0},1.0951\n2024-01-16,{0},1.0875\n".format
+    assert "--rates" in refusal(saved(text("EUR3M")))
+    assert list(prices_in(saved(text("EURUSD")))) == ["EURUSD"]

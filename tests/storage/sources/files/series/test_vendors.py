@@ -308,7 +308,9 @@ def test_the_name_of_a_lone_series(saved, header, symbol):
     assert prices_in(path, symbol="0005") == {"0005": A}
 
 
-@pytest.mark.parametrize("names", [("Stock", "Bond"), ("Value", "Growth"), ("A", "Index")])
+@pytest.mark.parametrize(
+    "names", [("Retail", "Distribution"), ("Stock", "Bond"), ("Value", "Growth"), ("A", "Index")]
+)
 def test_everyday_words_can_name_assets(saved, names):
     path = saved(f"Date,{','.join(names)}\n2024-01-15,100,50\n2024-01-16,101,51\n")
     assert tuple(prices_in(path)) == names
