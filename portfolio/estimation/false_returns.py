@@ -82,28 +82,31 @@ def _errors(logs: Floats, shared: Floats, usual: float) -> tuple[Floats, list[in
     """One asset's false part of each log return, where its false prices start, and its crashes."""
     moves = np.abs(logs[np.abs(logs) > UNCHANGED])
     deviation = _MEDIAN_TO_DEVIATION * float(np.median(moves))
-    own = logs - shared
-    size = np.minimum(np.abs(own), np.abs(logs))
+    size = np.minimum(np.abs(logs - shared), np.abs(logs))
     # False prices may be most of a frozen price's moves, so absurd ones are judged by its peers.
     absurd = size > max(_ABSURD, _RISE_DEVIATIONS * min(deviation, 2 * usual))
     deviations = size / deviation if len(moves) >= _FEWEST_MOVES else np.zeros(len(logs))
-    noise = min(deviation, 4 * usual) if usual else deviation
     sharp = absurd | ((size > _SPIKE) & (deviations > _SPIKE_DEVIATIONS))
     sharp |= (size > _SMALL_SPIKE) & (deviations > _SMALL_SPIKE_DEVIATIONS)
+    ordinary = shared * ~sharp
+    own = logs - shared * np.clip((ordinary @ logs) / (ordinary @ ordinary or 1), -3, 3)
+    noise = min(deviation, 4 * usual) if usual else deviation
+
     errors, starts, falls = np.zeros(len(logs)), [], []
     for row in np.flatnonzero(sharp).tolist():
-        if errors[row] or (not absurd[row] and _in_turmoil(size, row)):
+        around = _size_around(size, row)
+        if errors[row] or (not absurd[row] and size[row] < _ABOVE_NEIGHBOURS * around):
             continue
-        move = float(own[row])
-        if (back := _reversal(own, logs, row, noise)) is not None:
+        move, slack = float(own[row]), 5 * max(noise, around)
+        jump = deviations[row] if size[row] > _JUMP else 0
+        if (back := _reversal(own, row, slack)) is not None:
             wrong = (move - own[back]) / 2
-            errors[row] = _round_ratio(wrong, noise) or wrong
+            errors[row] = _round_ratio(wrong, slack) or wrong
             errors[back] = -errors[row]
-        elif move > 0:
-            if absurd[row] or (size[row] > _JUMP and deviations[row] > _RISE_DEVIATIONS):
-                errors[row] = _round_ratio(move, noise) or move
-        elif absurd[row] or (size[row] > _JUMP and deviations[row] > _FALL_DEVIATIONS):
-            if (ratio := _round_ratio(move, noise)) < -_UNIT_ERROR:
+        elif move > 0 and (absurd[row] or jump > _RISE_DEVIATIONS):
+            errors[row] = _round_ratio(move, slack) or move
+        elif move < 0 and (absurd[row] or jump > _FALL_DEVIATIONS):
+            if (ratio := _round_ratio(move, slack)) < -_UNIT_ERROR:
                 errors[row] = ratio
             else:
                 falls.append(row)
@@ -112,24 +115,21 @@ def _errors(logs: Floats, shared: Floats, usual: float) -> tuple[Floats, list[in
     return errors, starts, falls
 
 
-def _in_turmoil(size: Floats, row: int) -> bool:
-    """Whether the moves around are large too. Those of the same size may be the same error."""
+def _size_around(size: Floats, row: int) -> float:
+    """Of the neighbouring moves, but for those so like this one that they may be the same error."""
     around = size[max(row - _NEIGHBOURS, 0) : row + _NEIGHBOURS + 2]
     others = around[np.abs(around - size[row]) > size[row] / 5]
-    return len(others) > 0 and bool(size[row] < _ABOVE_NEIGHBOURS * others.mean())
+    return float(others.mean()) if len(others) else 0.0
 
 
-def _reversal(own: Floats, logs: Floats, row: int, noise: float) -> int | None:
+def _reversal(own: Floats, row: int, slack: float) -> int | None:
     """The row soon after in which the move is undone."""
-    after = slice(row + 1, row + 1 + _LONGEST_SPIKE)
-    left = np.minimum(np.abs(own[after] + own[row]), np.abs(logs[after] + logs[row]))
-    size = abs(logs[row])
-    undone = np.flatnonzero(left < min(max(4 * noise, size / 6), size / 3))
+    size, left = abs(own[row]), np.abs(own[row + 1 : row + 1 + _LONGEST_SPIKE] + own[row])
+    undone = np.flatnonzero(left < min(max(slack, size / 6), size / 3))
     return row + 1 + int(undone[0]) if len(undone) else None
 
 
-def _round_ratio(move: float, noise: float) -> float:
+def _round_ratio(move: float, slack: float) -> float:
     """The split or slipped decimal point that explains the move, or 0. It gives the true return."""
     nearest = float(_ROUND_RATIOS[np.abs(_ROUND_RATIOS - abs(move)).argmin()])
-    close = abs(nearest - abs(move)) < min(5 * noise, nearest / 8)
-    return math.copysign(nearest, move) if close else 0.0
+    return math.copysign(nearest, move) if abs(nearest - abs(move)) < min(slack, nearest / 8) else 0
