@@ -36,7 +36,19 @@ def solve_exactly(problem: Problem) -> Answer:
         return solve_with_cost(problem, solve_exactly)
     tuned = replace(problem, mixes=TunedMixes())
     model.check_attainable(tuned)
-    return kernels.solve_with_kernel(tuned) or model.formulation(tuned)
+    return _under_caps(tuned) or kernels.solve_with_kernel(tuned) or model.formulation(tuned)
+
+
+def _under_caps(problem: Problem) -> Answer | None:
+    """Kernels know no caps on risk, but their optimum stands if it happens to meet them."""
+    if not (limits := problem.limits).risk_caps or problem.model.invested_range() != (1, 1):
+        return None
+    uncapped = replace(problem, limits=replace(limits, risk_caps=()))
+    if not kernels.has_kernel(uncapped) or (answer := solve_exactly(uncapped)).status != "optimal":
+        return None
+    if all(cap.risk(answer.weights) <= cap.most for cap in limits.risk_caps):
+        return answer
+    return kernels.solve_at_cap(problem)
 
 
 def solve_without_kernels(problem: Problem) -> Answer:

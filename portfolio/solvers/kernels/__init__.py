@@ -4,8 +4,11 @@ A kernel returns only what it has proved optimal, by a bound that does not depen
 answer was found. Otherwise it gives None, which hands over to the CVXPY formulation.
 """
 
+import math
 import time
 from dataclasses import replace
+
+import numpy as np
 
 from portfolio.arrays import Floats
 from portfolio.estimation.covariance import Covariance
@@ -21,7 +24,9 @@ from portfolio.models.max_sharpe import MaxSharpe
 from portfolio.models.mean_variance import MeanVariance
 from portfolio.models.min_tracking_error import MinTrackingError
 from portfolio.models.min_variance import MinVariance
+from portfolio.models.mixes import NEGLIGIBLE
 from portfolio.models.var import Var
+from portfolio.solvers.kernels.capped import highest_mean_at_cap
 from portfolio.solvers.kernels.downside import least_cvar, least_lpm
 from portfolio.solvers.kernels.polytope import Polytope
 from portfolio.solvers.kernels.ratio import best_positive_ratio, best_quantile, highest_mean
@@ -45,6 +50,7 @@ __all__ = [
     "best_quantile",
     "has_kernel",
     "highest_mean",
+    "solve_at_cap",
     "solve_with_kernel",
 ]
 
@@ -59,7 +65,9 @@ def has_kernel(problem: Problem) -> bool:
 def solve_with_kernel(problem: Problem) -> Answer | None:
     """A whole model, whose target is known to be attainable."""
     if not Polytope.describes(problem.limits):
-        return None
+        return (
+            _with_fees(problem) if isinstance(problem.model, MeanVariance | MinVariance) else None
+        )
     market, model = problem.market, problem.model
     mix: Floats | None = None
     match model:
@@ -79,6 +87,38 @@ def solve_with_kernel(problem: Problem) -> Answer | None:
             mix = least_lpm(deviations(market.history), 1, 0.0, _polytope(problem))
         case Var() if _polytope(problem).on_simplex:
             return _search_value_at_risk(problem, model)
+    return None if mix is None else Answer(mix)
+
+
+def solve_at_cap(problem: Problem) -> Answer | None:
+    """For a problem whose optimum would break its cap on risk.
+
+    A model that weighs the mean against that same risk then takes the highest mean at the cap.
+    """
+    market, limits = problem.market, problem.limits
+    match problem.model, [cap.name for cap in limits.risk_caps]:
+        case MeanVariance(risk_aversion=float()), ["volatility"]:
+            means, least = market.means, -math.inf
+        case MaxSharpe(risk_free_rate=rate), ["volatility"]:
+            means, least = market.means - rate, NEGLIGIBLE
+        case MaxIr(), ["tracking_error"]:
+            means, least = market.active_moments.mean, NEGLIGIBLE
+        case _:
+            return None
+    mix = highest_mean_at_cap(means, limits)
+    return Answer(mix) if mix is not None and means @ mix > least else None
+
+
+def _with_fees(problem: Problem) -> Answer | None:
+    """The variance models under a cost of trading."""
+    market, model, limits = problem.market, problem.model, problem.limits
+    if not limits.cost or not Polytope.describes(replace(limits, cost=None)):
+        return None
+    aversion = model.risk_aversion if isinstance(model, MeanVariance) else None
+    # The kernel minimises half the variance.
+    polytope = _polytope(problem, fee=limits.cost.rate / (aversion or 2))
+    reward = market.means / aversion if aversion else np.zeros(len(market.symbols))
+    mix = VarianceKernel(market.covariance, polytope).best(reward)
     return None if mix is None else Answer(mix)
 
 
@@ -102,8 +142,8 @@ def _search_value_at_risk(problem: Problem, model: Var) -> Answer:
     return model.judged(problem.market, mix, bound)
 
 
-def _polytope(problem: Problem) -> Polytope:
-    polytope, model = Polytope.of(problem.limits), problem.model
+def _polytope(problem: Problem, fee: float | None = None) -> Polytope:
+    polytope, model = Polytope.of(problem.limits, fee), problem.model
     if isinstance(model, TargetModel) and model.target is not None:
         return polytope.with_floor(problem.market.means, model.target)
     return polytope

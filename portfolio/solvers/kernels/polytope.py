@@ -1,7 +1,7 @@
 """The allowed mixes as a box with a few rows, and the bound that certifies every kernel.
 
 A mix is the lower bounds plus *pieces*, each between zero and its width. An asset is one piece,
-which a turnover limit cuts at what is already held, and a gross limit at zero.
+cut at what is already held if turnover counts, and at zero under a gross limit.
 """
 
 from dataclasses import dataclass, replace
@@ -33,15 +33,20 @@ class Polytope:
     budget: float
     floor: tuple[Floats, float] | None = None
     """Means and the least mean allowed, as scaled for the last row."""
+    fees: Floats | None = None
+    """What filling each piece adds to the cost of trading. Only `VarianceKernel` asks for any."""
 
     @classmethod
-    def of(cls, limits: Limits) -> "Polytope":
-        if not cls.describes(limits):
+    def of(cls, limits: Limits, fee: float | None = None) -> "Polytope":
+        """A kernel that charges for trading says so by giving the `fee`, in its own units."""
+        if not cls.describes(limits if fee is None else replace(limits, cost=None)):
             raise ValueError(f"A polytope cannot state {sorted(limits.kinds - _KINDS)}.")
         lower, upper, turnover = limits.lower, limits.upper, limits.turnover
         kinks = [turnover.previous.clip(lower, upper)] if turnover else []
         if limits.gross is not None:
             kinks.append(np.clip(0, lower, upper))
+        if cost := limits.cost:
+            kinks.append(cost.previous.clip(lower, upper))
         ends = np.sort([lower, *kinks, upper], axis=0) if kinks else np.array([lower, upper])
         stretch, assets = (ends[1:] > ends[:-1]).nonzero()
         starts = ends[stretch, assets]
@@ -49,6 +54,8 @@ class Polytope:
         polytope = cls(
             limits, assets, starts, widths, np.empty((0, len(assets))), np.empty(0), budget
         )
+        if cost and fee:
+            polytope = replace(polytope, fees=np.where(starts >= cost.previous[assets], fee, -fee))
         if groups := limits.groups:
             least, most = (-np.inf, np.inf) if limits.shorts else (0, limits.total)
             capped, floored = groups.upper < most, groups.lower > least
@@ -141,12 +148,20 @@ class Polytope:
         ceilings: Floats = returns @ self.limits.lower + self.budget * returns.max(axis=1)
         return ceilings
 
+    def fee(self, mix: Floats) -> float:
+        """The cost of trading to the mix, less that of trading to the lower bounds."""
+        if self.fees is None:
+            return 0.0
+        return float(self.fees @ (mix[self.assets] - self.starts).clip(0, self.widths))
+
     def lowest(self, slope: Floats, prices: Floats) -> float:
-        """A lower bound on slope'x over the polytope. Any prices of the rows give a valid one.
+        """A lower bound on slope'x plus any `fee`. Any prices of the rows give a valid one.
 
         A convex function lies above its tangent, so with its gradient as the slope, this bounds
         how much any allowed mix could improve on a kernel's answer.
         """
         prices = np.maximum(prices, 0)
         costs = slope[self.assets] + prices @ self.rows
+        if self.fees is not None:
+            costs += self.fees
         return float(slope @ self.limits.lower + costs @ self.cheapest(costs) - prices @ self.room)

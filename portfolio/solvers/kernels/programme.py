@@ -55,12 +55,13 @@ def over_polytope(polytope: Polytope, risk: Risk, cost: Floats, curvature: Float
         slacks.append((np.arange(count), -1.0, 0.0))
     if risk.shortfall_cost is not None:
         slacks.append((np.arange(count), 1.0, risk.shortfall_cost))
+    fees = 0.0 if polytope.fees is None else polytope.fees
     levels = risk.level - risk.exposures @ polytope.limits.lower
     return Programme(
         columns=columns,
         levels=polytope.levels(levels),
         soft=(np.arange(columns.shape[1]) < count * risk.soft).astype(float),
-        cost=with_lift(cost[assets] + curvature[assets] * polytope.starts, 1.0),
+        cost=with_lift(cost[assets] + curvature[assets] * polytope.starts + fees, 1.0),
         curvature=with_lift(curvature[assets], 0.0),
         upper=with_lift(polytope.widths, 1e6) if polytope.capped else None,
         sizes=with_lift(sizes, 1.0),

@@ -7,6 +7,7 @@ such stretch give its three constants, and with them the exact t.
 
 import math
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +17,7 @@ from portfolio.constraints.limits import Limits
 from portfolio.estimation.moments import Moments
 from portfolio.models.answer import Answer
 from portfolio.models.convex import typical_size, typical_volatility
+from portfolio.solvers.kernels.capped import highest_mean_at_cap
 from portfolio.solvers.kernels.newton import DualNewton, between, suits_newton
 from portfolio.solvers.kernels.polytope import GAP, Polytope
 from portfolio.solvers.kernels.programme import Risk, in_cone, mixes
@@ -74,6 +76,10 @@ def highest_mean(means: Floats, limits: Limits) -> Floats | None:
     """max μ'w."""
     if limits.free:
         return np.where(np.arange(len(means)) == means.argmax(), 1.0, 0.0)
+    if limits.risk_caps:
+        richest = highest_mean(means, replace(limits, risk_caps=()))
+        within = richest is not None and limits.violation(richest) <= _NIL
+        return richest if within else highest_mean_at_cap(means, limits)
     if not Polytope.describes(limits):
         return None
     polytope = Polytope.of(limits)

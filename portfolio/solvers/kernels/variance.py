@@ -5,6 +5,7 @@ The interior-point method takes whatever they fail to certify.
 """
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -77,12 +78,13 @@ class VarianceKernel:
         methods = [self._by_pivoting, self._by_newton, self._by_interior_point]
         if holdings > _MOST_PIVOTED * rank:
             del methods[0]
+        aimless = self.polytope.fees is None and not reward.any()
         for guesses in methods:
             for mix, prices in guesses(reward):
                 pull = self.covariance.times(mix)
                 slope, variance = pull - reward, float(pull @ mix)
-                proved = slope @ mix - self.polytope.lowest(slope, prices) <= GAP * variance / 2
-                if proved or (self.riskless(mix) and not reward.any()):
+                gap = slope @ mix + self.polytope.fee(mix) - self.polytope.lowest(slope, prices)
+                if gap <= GAP * variance / 2 or (aimless and self.riskless(mix)):
                     self._near = mix
                     return mix, prices
         return None
@@ -100,7 +102,7 @@ class VarianceKernel:
 
     def _by_pivoting(self, reward: Floats) -> Guesses:
         polytope, most = self.polytope, int(_MOST_PIVOTED * len(self.covariance.factors))
-        if polytope.limits.kinds.isdisjoint(("turnover", "gross")):
+        if polytope.limits.kinds.isdisjoint(("turnover", "gross", "cost")):
             found = pivot(self.covariance, polytope, reward, self._near, most)
             if found and polytope.contains(found[0]):
                 yield found
@@ -115,7 +117,9 @@ class VarianceKernel:
                 yield multiple / multiple.sum(), np.empty(0)
             return
         rewards = reward[polytope.assets] - covariance.diagonal[polytope.assets] * polytope.starts
-        pieces = self._newton.minimise(rewards)
+        pieces = self._newton.minimise(
+            rewards if polytope.fees is None else rewards - polytope.fees
+        )
         if pieces is not None and polytope.contains(mix := polytope.mix(pieces)):
             yield mix, self._newton.row_prices
 
@@ -130,5 +134,7 @@ class VarianceKernel:
         unit = self.unit / 3  # about the volatility of a diversified mix
         risk = Risk(self._compact.factors / unit, soft=True)
         cost, curvature = -reward / unit**2, self.covariance.diagonal / unit**2
-        for mix, _, prices in mixes(self.polytope, risk, cost, curvature):
+        fees = self.polytope.fees
+        scaled = self.polytope if fees is None else replace(self.polytope, fees=fees / unit**2)
+        for mix, _, prices in mixes(scaled, risk, cost, curvature):
             yield mix, prices * unit**2
