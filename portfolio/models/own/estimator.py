@@ -16,13 +16,15 @@ class OwnEstimator(OwnFunction):
     refits: ClassVar[bool] = True
 
     def _call(self, returns: pd.DataFrame, arguments: dict[str, Any]) -> object:
+        from sklearn import config_context
         from sklearn.base import clone
 
         estimator = clone(_instance(self.own_code.target))
         optimiser = _last_step(estimator)
         if "current" in arguments:
             optimiser.set_params(previous_weights=arguments["current"].to_dict())
-        estimator.fit(returns, arguments.get("benchmark"))
+        with config_context(transform_output="pandas"):  # or a pipeline drops the symbols
+            estimator.fit(returns, arguments.get("benchmark"))
         if optimiser.weights_ is None:  # it was told not to raise
             raise NoPortfolio("failed", f"{self.name} found no weights: {optimiser.error_}")
         return pd.Series(optimiser.weights_, getattr(optimiser, "feature_names_in_", None))
