@@ -2,6 +2,8 @@
 
 from abc import abstractmethod
 from collections.abc import Iterator
+from dataclasses import replace
+from itertools import compress
 
 import numpy as np
 
@@ -39,7 +41,7 @@ class Allocation(Model):
     @abstractmethod
     def allocate(
         self, covariance: Covariance, symbols: list[str], lower: Floats, upper: Floats, total: float
-    ) -> Floats:
+    ) -> Answer:
         """Weights of risky assets that sum to `total`, for which the bounds leave room."""
 
     def wanted(self, symbols: tuple[str, ...]) -> Mask:
@@ -53,16 +55,18 @@ class Allocation(Model):
         if upper.sum() <= 1 + _ROUNDING:
             return Answer(_rest_in_cash(upper, cash, limits))
         weights = limits.lower.copy()
-        if weights.sum() < 1 - _ROUNDING:
-            held = (upper > 0) & ~cash
-            weights[held] = self.allocate(
-                market.covariance if held.all() else market.covariance.subset(held),
-                [market.symbols[at] for at in np.flatnonzero(held)],
-                limits.lower[held],
-                upper[held],
-                1 - float(weights[~held].sum()),
-            )
-        return Answer(weights)
+        if weights.sum() >= 1 - _ROUNDING:
+            return Answer(weights)
+        held = (upper > 0) & ~cash
+        answer = self.allocate(
+            market.covariance if held.all() else market.covariance.subset(held),
+            list(compress(market.symbols, held.tolist())),
+            limits.lower[held],
+            upper[held],
+            1 - float(weights[~held].sum()),
+        )
+        weights[held] = answer.weights
+        return replace(answer, weights=weights)
 
     def objective(self, market: Market, weights: Floats) -> float:
         return float(np.sqrt(market.covariance.variance(weights)))

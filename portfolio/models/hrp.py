@@ -14,6 +14,8 @@ from pydantic import Field
 from portfolio.arrays import Floats, Integers
 from portfolio.estimation.covariance import Covariance
 from portfolio.models.allocation import Allocation
+from portfolio.models.answer import Answer
+from portfolio.models.leaf_order import optimal_leaves
 
 # Figures are compared to this many decimals, since their last bits vary with the columns' order.
 _DECIMALS = 11
@@ -30,9 +32,9 @@ class Hrp(Allocation):
 
     def allocate(
         self, covariance: Covariance, symbols: list[str], lower: Floats, upper: Floats, total: float
-    ) -> Floats:
+    ) -> Answer:
         if self.leaf_order == "plain":
-            return self._weights(covariance, np.arange(len(symbols)), lower, upper, total)
+            return Answer(self._weights(covariance, np.arange(len(symbols)), lower, upper, total))
         # Ties in the clustering go by position, so the positions must come from the data.
         variances = covariance.variances
         shared = covariance.times(1 / np.sqrt(variances)) / np.sqrt(variances) / len(symbols)
@@ -40,8 +42,7 @@ class Hrp(Allocation):
         _, kind, count = np.unique(traits, axis=0, return_inverse=True, return_counts=True)
         weights = self._weights(covariance, kind.argsort(), lower, upper, total)
         # Assets that only their names tell apart share alike.
-        shares: Floats = (np.bincount(kind, weights) / count)[kind]
-        return shares
+        return Answer((np.bincount(kind, weights) / count)[kind])
 
     def _weights(
         self, covariance: Covariance, order: Integers, lower: Floats, upper: Floats, total: float
@@ -57,16 +58,21 @@ class Hrp(Allocation):
         from scipy.spatial.distance import squareform
 
         loadings = covariance.factors / np.sqrt(covariance.variances)
-        correlations = squareform(loadings.T @ loadings, checks=False).round(_DECIMALS)
-        distances = np.sqrt((1 - correlations).clip(0) / 2)
-        tree = linkage(distances, self.linkage, optimal_ordering=self.leaf_order == "optimal")
-        return leaves_list(tree).astype(np.intp)
+        distances = loadings.T @ loadings
+        np.subtract(1, distances, out=distances).round(_DECIMALS, out=distances)
+        np.sqrt(np.abs(distances, out=distances), out=distances)  # the factor √½ changes no tree
+        tree = linkage(squareform(distances, checks=False), self.linkage)
+        if self.leaf_order == "plain":
+            return leaves_list(tree).astype(np.intp)
+        return optimal_leaves(tree, distances)
 
 
 def _bisect(covariance: Covariance, lower: Floats, upper: Floats, total: float) -> Floats:
     """All the halves of one level at once. A half gets no more or less than its bounds can hold."""
     assets, inverse = len(lower), 1 / covariance.variances
-    exposures, own = (covariance.factors * inverse).T.copy(), covariance.diagonal * inverse**2
+    own = covariance.diagonal * inverse**2
+    running = np.zeros((assets + 1, len(covariance.factors)))
+    np.cumsum((covariance.factors * inverse).T, axis=0, out=running[1:])
     starts, money = np.array([0]), np.array([total])
     while len(starts) < assets:
         sizes = np.diff(starts, append=assets)
@@ -75,7 +81,8 @@ def _bisect(covariance: Covariance, lower: Floats, upper: Floats, total: float) 
         money = np.insert(money, halved + 1, 0.0)
         left = halved + np.arange(len(halved))
         right = left + 1
-        variance = (np.add.reduceat(exposures, starts) ** 2).sum(axis=1)
+        exposures = np.diff(running[np.append(starts, assets)], axis=0)
+        variance = np.einsum("ck,ck->c", exposures, exposures)
         variance = (variance + np.add.reduceat(own, starts)) / np.add.reduceat(inverse, starts) ** 2
         variance = variance.clip(1e-300)  # two riskless halves share equally
         least, most = np.add.reduceat(lower, starts), np.add.reduceat(upper, starts)

@@ -5,6 +5,7 @@ import numpy as np
 from portfolio.arrays import Floats
 from portfolio.estimation.covariance import Covariance
 from portfolio.models.allocation import Allocation, in_proportion
+from portfolio.models.answer import Answer
 
 
 class InverseVolatility(Allocation):
@@ -13,5 +14,5 @@ class InverseVolatility(Allocation):
 
     def allocate(
         self, covariance: Covariance, symbols: list[str], lower: Floats, upper: Floats, total: float
-    ) -> Floats:
-        return in_proportion(1 / np.sqrt(covariance.variances), lower, upper, total)
+    ) -> Answer:
+        return Answer(in_proportion(1 / np.sqrt(covariance.variances), lower, upper, total))

@@ -17,14 +17,15 @@ from portfolio.arrays import Floats, Mask
 from portfolio.errors import InputError, unknown_name
 from portfolio.estimation.covariance import Covariance
 from portfolio.models.allocation import Allocation, in_proportion
-from portfolio.models.answer import NoPortfolio
+from portfolio.models.answer import Answer, NoPortfolio
 from portfolio.words import some_of
 
+_GUESSES = 10
 _STEPS = 200
 _HALVINGS = 40
 _TOLERANCE = 1e-10
 """In each contribution, as a share of its budget."""
-_WIDENINGS = 12
+_WIDENINGS = 8
 
 
 class RiskParity(Allocation):
@@ -59,7 +60,7 @@ class RiskParity(Allocation):
 
     def allocate(
         self, covariance: Covariance, symbols: list[str], lower: Floats, upper: Floats, total: float
-    ) -> Floats:
+    ) -> Answer:
         return budgeted_weights(covariance, self._budgets(symbols), lower, upper, total)
 
     def _budgets(self, symbols: list[str]) -> Floats:
@@ -70,7 +71,7 @@ class RiskParity(Allocation):
 
 def budgeted_weights(
     covariance: Covariance, budgets: Floats, lower: Floats, upper: Floats, total: float
-) -> Floats:
+) -> Answer:
     """An asset with no budget must be pinned by its bounds."""
     # In units of each asset's volatility, where bills and coins look alike.
     volatility = np.sqrt(covariance.variances)
@@ -80,20 +81,36 @@ def budgeted_weights(
     if budgets.all():
         unbounded = _Barrier(correlation, np.zeros(len(start)), np.full(len(start), np.inf))
         try:
-            start = unbounded.minimise(budgets, start / _size(correlation, start))
+            start = unbounded.minimise(budgets, _first_guess(correlation, budgets))
         except NoPortfolio:
             if not lower.any() and upper.min() >= total:
                 raise
         else:
             weights: Floats = start / volatility * (total / (start / volatility).sum())
             if ((lower <= weights) & (weights <= upper)).all():
-                return weights
-    start = in_proportion(start / volatility, lower, upper, total) * volatility
-    unit = _size(correlation, start)
-    per_weight = volatility / unit
+                return Answer(weights)
+    scaled = in_proportion(start / volatility, lower, upper, total)
+    per_weight = volatility / _size(correlation, scaled * volatility)
     bounded = _Barrier(correlation, lower * per_weight, upper * per_weight)
-    weights = bounded.invest(budgets, start / unit, 1 / (per_weight * total)) / per_weight
-    return in_proportion(weights, lower, upper, total)
+    risks = bounded.invest(budgets, scaled * per_weight, 1 / (per_weight * total))
+    if risks is None:
+        reason = (
+            "The lower bounds force a risk that other assets only hedge, so they cannot share it. "
+            "These are the weights without bounds, scaled into them."
+        )
+        return Answer(scaled, "feasible", reason)
+    return Answer(in_proportion(risks / per_weight, lower, upper, total))
+
+
+def _first_guess(correlation: Covariance, budgets: Floats) -> Floats:
+    """Each asset moves halfway to its own optimum. These cheap steps save most of Newton's."""
+    risks = np.sqrt(budgets)
+    for _ in range(_GUESSES):
+        risks = risks / _size(correlation, risks)
+        others = correlation.times(risks) - risks
+        root = np.sqrt(others**2 + 4 * budgets) + np.abs(others)
+        risks = np.sqrt(risks * np.where(others > 0, 2 * budgets / root, root / 2))
+    return risks / _size(correlation, risks)
 
 
 def _size(correlation: Covariance, risks: Floats) -> float:
@@ -108,8 +125,8 @@ class _Barrier:
     lower: Floats
     upper: Floats
 
-    def invest(self, budgets: Floats, start: Floats, prices: Floats) -> Floats:
-        """The optimum for the multiple of the budgets at which it costs 1."""
+    def invest(self, budgets: Floats, start: Floats, prices: Floats) -> Floats | None:
+        """The optimum for the multiple of the budgets at which it costs 1, if there is one."""
         from scipy.optimize import brentq
 
         latest = start
@@ -127,11 +144,7 @@ class _Barrier:
                 surplus(brentq(surplus, near, far, xtol=1e-12))
                 return latest
             near = far
-        raise NoPortfolio(
-            "infeasible",
-            "Within these bounds some asset lowers the risk at any weight that it can have, so it "
-            "cannot bear a share of it. Loosen the lower bounds.",
-        )
+        return None
 
     def minimise(self, budgets: Floats, risks: Floats) -> Floats:
         for _ in range(_STEPS):

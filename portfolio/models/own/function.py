@@ -86,7 +86,9 @@ class OwnFunction(OwnModel):
 
     def answer(self, problem: Problem, seed: int) -> Answer:
         market = problem.market
-        returns = pd.DataFrame(market.history, _rows(market), list(market.symbols), copy=True)
+        returns = pd.DataFrame(
+            market.repaired_returns, _rows(market), list(market.symbols), copy=True
+        )
         asked = {key: self._supply(key, problem, seed) for key in _SUPPLIED & {*self.parameters}}
         with blamed(on_window(self.name, market)):
             given = self._call(returns, self.arguments | asked)
@@ -109,7 +111,7 @@ class OwnFunction(OwnModel):
             return seed
         if key == "benchmark":
             if market.benchmark is not None:
-                return pd.Series(market.benchmark, _rows(market), copy=True)
+                return pd.Series(market.benchmark_history, _rows(market), copy=True)
             if self.benchmark_use == "required":
                 raise InputError(f"{self.name} asks for a benchmark. Name one with --benchmark.")
             return self.parameters[key].default

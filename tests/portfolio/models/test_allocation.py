@@ -5,8 +5,11 @@ import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy.cluster.hierarchy import leaves_list, linkage
+from scipy.spatial.distance import pdist, squareform
 
 from portfolio import InputError, solve
+from portfolio.models.leaf_order import optimal_leaves
 from storage.sources.sample import sample_market
 from tests.portfolio.models.markets import random_returns
 
@@ -83,6 +86,14 @@ def test_inverse_volatility_shares_out_what_a_cap_cuts_off():
     assert found.weights.tolist() == pytest.approx([0.3, 0.3, 0.8 / 3, 0.4 / 3])
 
 
+@given(seeds, st.integers(2, 40), st.sampled_from(["single", "complete", "average", "ward"]))
+def test_the_leaf_order_is_scipys(seed, count, method):
+    distances = pdist(np.random.default_rng(seed).normal(size=(count, 8)))
+    theirs = leaves_list(linkage(distances, method, optimal_ordering=True))
+    ours = optimal_leaves(linkage(distances, method), squareform(distances))
+    assert ours.tolist() == theirs.tolist()
+
+
 def test_hrp_under_bounds_equals_skfolio(sample):
     from skfolio.optimization import HierarchicalRiskParity
 
@@ -92,11 +103,11 @@ def test_hrp_under_bounds_equals_skfolio(sample):
 
 
 @given(seeds, st.sampled_from(["single", "complete", "average", "ward"]), st.booleans())
-def test_hrp_does_not_depend_on_the_names(seed, linkage, shrunk):
+def test_hrp_does_not_depend_on_the_names(seed, method, shrunk):
     returns, _ = random_returns(seed, assets=13, days=12 + seed % 30)
     returns = returns.assign(COPY=returns["S001"], TWICE=2 * returns["S002"])
     names = np.random.default_rng(seed).permutation(returns.columns)
-    keys = {"model": "hrp", "linkage": linkage} | ({} if shrunk else {"covariance": "sample"})
+    keys = {"model": "hrp", "linkage": method} | ({} if shrunk else {"covariance": "sample"})
     renamed = solve(returns.set_axis(names, axis=1), **keys).weights
     np.testing.assert_allclose(renamed, solve(returns, **keys).weights, atol=1e-9)
 
@@ -136,6 +147,12 @@ def test_a_perfect_hedge_has_no_risk_to_share():
     assert "covariance=robust" in found.reason
     for model in MODELS:
         assert solve(hedged, model=model).weights.sum() == pytest.approx(1)
+
+
+def test_bounds_that_rule_out_parity_still_give_weights():
+    stock_and_hedge = np.array([[0.04, -0.005], [-0.005, 0.0025]])
+    found = stated(stock_and_hedge, "risk-parity", bounds={"S0": [0.6, 1]})
+    assert (found.status, found.weights.tolist()) == ("feasible", pytest.approx([0.6, 0.4]))
 
 
 def test_a_budget_of_zero_holds_nothing():
