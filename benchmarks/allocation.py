@@ -5,6 +5,7 @@
 A peer that is not installed is left out, and named.
 """
 
+import logging
 import sys
 import warnings
 from collections.abc import Callable, Iterator
@@ -20,12 +21,21 @@ from threadpoolctl import threadpool_limits
 from benchmarks.data import Data
 from benchmarks.measure import duration, print_table, times, typical_seconds
 from portfolio.api import solve
+from portfolio.estimation.covariance import sample_covariance
+from portfolio.estimation.moments import Moments
+from portfolio.market import Market
+from portfolio.optimisation.optimise import optimise
+from portfolio.optimisation.optimiser import Optimiser
 
 Allocate = Callable[[pd.DataFrame], Any]
 
 
 def _ours(returns: pd.DataFrame, **keys: Any) -> Any:
-    return solve(returns, forecast=False, **keys).weights.to_numpy()
+    """What the peers do: the sample covariance and the weights, with no review of the prices."""
+    optimiser = Optimiser.parse({"covariance": "sample", **keys})
+    symbols, values = tuple(returns.columns.tolist()), returns.to_numpy()
+    moments = Moments(values.mean(axis=0), sample_covariance(values))
+    return optimise(Market(symbols, stated=moments), optimiser).weights.to_numpy()
 
 
 def _riskparityportfolio() -> Allocate:
@@ -86,29 +96,20 @@ def allocation(data: Data) -> None:
                 yield [f"`{keys['model']}`", name, "not installed", "", "", "", ""]
                 continue
             peer, found = load(), []
-            same = partial(_ours, returns, covariance="sample", **keys)
+            model = keys["model"]
             theirs = typical_seconds(lambda: found.append(peer(returns)))  # noqa: B023
-            difference = np.abs(same() - found[0]).sum() / 2
-            ours = [
-                typical_seconds(partial(_ours, returns, model=keys["model"], **estimator))
-                for estimator in ({"covariance": "sample"}, {})
-            ]
-            figures = [*map(duration, (theirs, *ours)), times(theirs / ours[0])]
-            yield [f"`{keys['model']}`", name, *figures, f"{difference:.0e}"]
+            difference = np.abs(_ours(returns, **keys) - found[0]).sum() / 2
+            ours = typical_seconds(partial(_ours, returns, model=model))
+            whole = typical_seconds(partial(solve, returns, model=model))
+            figures = [duration(theirs), duration(ours), times(theirs / ours), duration(whole)]
+            yield [f"`{model}`", name, *figures, f"{difference:.0e}"]
 
-    header = [
-        "model",
-        "peer",
-        "theirs",
-        "ours",
-        "ours, `robust`",
-        "lead",
-        "wealth placed otherwise",
-    ]
+    header = ["model", "peer", "theirs", "ours", "lead", "`solve`, defaults", "weights differ by"]
     print_table(f"Allocation, {returns.shape[1]:,} assets", header, rows())
 
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
+    logging.disable(logging.WARNING)
     with threadpool_limits(1):
         allocation(Data.load([Path(name) for name in sys.argv[1:]], None, None, 1000))
