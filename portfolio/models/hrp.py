@@ -19,6 +19,8 @@ from portfolio.models.leaf_order import optimal_leaves
 
 # Figures are compared to this many decimals, since their last bits vary with the columns' order.
 _DECIMALS = 11
+_ROUNDER = 2.0**16
+"""Added and taken away, it rounds a large matrix to as many, and faster."""
 
 
 class Hrp(Allocation):
@@ -59,8 +61,9 @@ class Hrp(Allocation):
 
         loadings = covariance.factors / np.sqrt(covariance.variances)
         distances = loadings.T @ loadings
-        np.subtract(1, distances, out=distances).round(_DECIMALS, out=distances)
-        np.sqrt(np.abs(distances, out=distances), out=distances)  # the factor √½ changes no tree
+        np.subtract(_ROUNDER + 1, distances, out=distances)
+        distances -= _ROUNDER
+        np.sqrt(distances, out=distances)  # the factor √½ changes no tree
         tree = linkage(squareform(distances, checks=False), self.linkage)
         if self.leaf_order == "plain":
             return leaves_list(tree).astype(np.intp)

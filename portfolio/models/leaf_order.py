@@ -18,23 +18,30 @@ def optimal_leaves(tree: Floats, distances: Floats) -> Integers:
     """`tree` is a SciPy linkage, and `distances` is square."""
     count = len(distances)
     branches: list[list[int]] = tree[:, :2].astype(int).tolist()
-    leaves = dict(enumerate(np.arange(count)[:, None]))
-    paths: dict[int, Floats] = {}
+    sizes: list[int] = [1] * count + tree[:, 3].astype(int).tolist()
+    # In the plain order each cluster is one stretch of leaves.
+    starts = [0] * (2 * count - 1)
+    for cluster in range(2 * count - 2, count - 1, -1):
+        left, right = branches[cluster - count]
+        starts[left], starts[right] = starts[cluster], starts[cluster] + sizes[left]
+    leaves = np.argsort(starts[:count])
+    paths: list[Floats | None] = [None] * count
     turned = [False] * (2 * count - 1)
-    for cluster, (left, right) in enumerate(branches, count):
-        lefts, rights = leaves.pop(left), leaves.pop(right)
-        left_paths, right_paths = paths.pop(left, None), paths.pop(right, None)
-        if left_paths is None and right_paths is None:
-            table = distances[left : left + 1, right : right + 1]
-        elif left_paths is None and right_paths is not None and len(right_paths) == 1:
-            table = _one_more(distances[left].take(rights), right_paths[0])
-        else:
-            table = _through(left_paths, _between(distances, lefts, rights))
+    for left, right in branches:
+        middle, left_paths, right_paths = starts[right], paths[left], paths[right]
+        rights = leaves[middle : middle + sizes[right]]
+        if left_paths is not None:
+            table = _through(left_paths, _between(distances, leaves[starts[left] : middle], rights))
             table = _through(right_paths, table.T).T
-        start, end = divmod(int(table.argmin()), len(rights))
+        elif right_paths is not None:
+            table = _one_more(distances[left].take(rights), right_paths)
+        else:
+            table = distances[left : left + 1, right : right + 1]
+        start, end = divmod(int(table.argmin()), sizes[right])
         turned[left] = left_paths is not None and start >= len(left_paths)
         turned[right] = right_paths is not None and end < len(right_paths)
-        leaves[cluster], paths[cluster] = np.concatenate((lefts, rights)), table
+        paths[left] = paths[right] = None
+        paths.append(table)
     return _read_out(branches, turned)
 
 
@@ -53,10 +60,14 @@ def _through(paths: Floats | None, onward: Floats) -> Floats:
 
 
 def _one_more(onward: Floats, paths: Floats) -> Floats:
-    """`_through` for a leaf that joins a cluster which has just gained one: the common case."""
-    nearest = paths + onward[1:]
-    np.add(paths, onward[0], out=onward[1:])
-    onward[0] = nearest[nearest.argmin()]
+    """`_through` for a single leaf that joins a cluster, as nearly all do in single linkage."""
+    first, second = onward[: len(paths)], onward[len(paths) :]
+    if len(paths) == 1:
+        totals = paths[0] + second
+        np.add(paths[0], onward[0], out=second)
+        onward[0] = totals[totals.argmin()]
+    else:
+        first[:], second[:] = (paths + second).min(axis=1), (paths + first[:, None]).min(axis=0)
     return onward[None]
 
 
