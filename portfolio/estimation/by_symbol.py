@@ -53,7 +53,7 @@ class BySymbol:
     def complete(self, symbols: Sequence[str], as_of: pd.Timestamp | None) -> Floats:
         """`known`, refusing to go on without a symbol."""
         figures = self.known(symbols, as_of)
-        if missing := [symbols[at] for at in np.flatnonzero(np.isnan(figures))]:
+        if missing := [symbols[at] for at in np.flatnonzero(np.isnan(figures)).tolist()]:
             raise InputError(
                 f"{self.key} has no value for {some_of(missing)}. Give each one, or take them out "
                 "of the universe."
@@ -65,7 +65,7 @@ class BySymbol:
             return []
         rows, _ = self._latest(symbols, as_of)
         old = (rows >= 0) & (self.dates[rows] < as_of.tz_localize(None) - pd.Timedelta(days=days))
-        return [symbols[at] for at in np.flatnonzero(old)]
+        return [symbols[at] for at in np.flatnonzero(old).tolist()]
 
     def check_universe(self, symbols: Sequence[str]) -> None:
         """By date, symbols may come and go. Otherwise a missing one is a mistake."""
@@ -111,7 +111,7 @@ class BySymbol:
         position = {symbol: at for at, symbol in enumerate(self.symbols)}
         columns = np.array([position.get(symbol, -1) for symbol in symbols], dtype=np.intp)
         rows = np.where(columns < 0, -1, seen - 1)
-        for at in np.flatnonzero((rows >= 0) & np.isnan(self.values[rows, columns])):
+        for at in np.flatnonzero((rows >= 0) & np.isnan(self.values[rows, columns])).tolist():
             rows[at] = np.flatnonzero(~np.isnan(self.values[:seen, columns[at]])).max(initial=-1)
         return rows, columns
 

@@ -66,7 +66,7 @@ class OwnFunction(OwnModel):
                     f"{cls.name} needs {key}. Set it with {key}=VALUE, or give it a default. Only "
                     "benchmark, current, expected_returns and seed are supplied."
                 )
-        return cls.model_construct(arguments=arguments, constraints=Constraints.parse(limits))
+        return cls(arguments=arguments, constraints=Constraints.parse(limits))
 
     def own_values(self) -> dict[str, Any]:
         return {key: self.arguments[key] for key in sorted(self.own_keys())}

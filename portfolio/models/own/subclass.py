@@ -71,7 +71,7 @@ def is_model(target: object) -> bool:
 
 def subclass_model(code: Code) -> type[OwnModel]:
     given = code.target
-    theirs = given if isinstance(given, type) else type(given)
+    theirs: Any = given if isinstance(given, type) else type(given)
     if "formulation" in theirs.__abstractmethods__:
         raise InputError(f"The model {code.name} needs a method formulation(self, problem).")
     traits: dict[str, Any] = {

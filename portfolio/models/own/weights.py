@@ -72,7 +72,7 @@ def _in_order(given: object, symbols: tuple[str, ...]) -> Floats:
 
 
 def _check_signs(weights: Floats, symbols: tuple[str, ...], limits: Limits) -> None:
-    for at in np.flatnonzero((weights < -ROUNDING) & (limits.lower >= 0)):
+    for at in np.flatnonzero((weights < -ROUNDING) & (limits.lower >= 0)).tolist():
         raise OwnModelError(
             f"gave {symbols[at]} the weight {weights[at]:.6g}. To allow short positions, set a "
             "negative min_weight."
@@ -93,7 +93,9 @@ def _summed(weights: Floats, net_exposure: float | None) -> Floats:
 
 
 def _check_bounds(weights: Floats, symbols: tuple[str, ...], limits: Limits) -> None:
-    for at in np.flatnonzero(np.abs(weights - weights.clip(limits.lower, limits.upper)) > ROUNDING):
+    for at in np.flatnonzero(
+        np.abs(weights - weights.clip(limits.lower, limits.upper)) > ROUNDING
+    ).tolist():
         raise _refusal(
             f"{symbols[at]} the weight {weights[at]:.6g}, outside the {limits.lower[at]:g} to "
             f"{limits.upper[at]:g} that min_weight, max_weight and bounds allow"
@@ -109,7 +111,9 @@ def _breaches(weights: Floats, limits: Limits, max_assets: int | None) -> Iterat
         yield f"a turnover of {turnover.used(weights):.6g}, above max_turnover={turnover.total:g}"
     if groups := limits.groups:
         shares = groups.members @ weights
-        for at in np.flatnonzero(abs(shares - shares.clip(groups.lower, groups.upper)) > ROUNDING):
+        for at in np.flatnonzero(
+            abs(shares - shares.clip(groups.lower, groups.upper)) > ROUNDING
+        ).tolist():
             yield f"{groups.names[at]} {shares[at]:.6g} in all, outside its sector_limits or groups"
     for cap in limits.risk_caps:
         if (risk := cap.risk(weights)) > cap.most * (1 + ROUNDING):
