@@ -1,9 +1,11 @@
 """A table of lists, such as `sweep` or `select`, expanded into the keys of each combination."""
 
 import logging
+from collections import Counter
 from collections.abc import Collection, Mapping, Sequence
 from itertools import product
 from math import prod
+from pathlib import PurePath
 from typing import Any
 
 from portfolio.errors import InputError, unknown_name
@@ -18,6 +20,8 @@ log = logging.getLogger(__name__)
 
 MAX_MEMBERS = 10_000
 
+_TABLES = ("weights", "expected_returns", "market_weights", "risk_budget")
+
 
 def expand_grid(
     base: Mapping[str, Any], grid: object, other_keys: Collection[str], table: str = "sweep"
@@ -29,7 +33,10 @@ def expand_grid(
     """
     lists = _lists(grid, table)
     models = [find_model(each) for each in lists.get("model", [base.get("model", DEFAULT_MODEL)])]
-    parameters = {key for model in (*models, *MODELS.values()) for key in parameters_of(model)}
+    inner = _lists(base["select"], "select") if table != "select" and "select" in base else {}
+    selected = [find_model(each) for each in inner.get("model", ())]
+    everyone = (*models, *selected, *MODELS.values())
+    parameters = {key for model in everyone for key in parameters_of(model)}
     parameters |= {key for solver in SOLVERS.values() for key in solver.model_fields}
     known = {*Optimiser.keys(), *parameters, *other_keys}
     for key in (key for key in lists if key not in known):
@@ -43,11 +50,14 @@ def expand_grid(
         model, solver = models[chosen.get("model", 0)], str(values.get("solver", DEFAULT_SOLVER))
         if solver not in SOLVERS:
             raise unknown_name("solver", solver, SOLVERS)
-        if solver not in solvers_for(model):
+        if solver not in solvers_for(model) and not selected:
             skipped[f"{model.name} with {solver}"] = None
             continue
         foreign = parameters - {*parameters_of(model), *SOLVERS[solver].model_fields, *other_keys}
-        foreign |= _unread_by_mean(values, model)
+        if not inner:
+            foreign |= _unread_by_mean(values, model)
+        elif inner.keys() & {"model", "solver"}:
+            foreign = set()  # for the select table to hand out
         values = {key: value for key, value in values.items() if key not in foreign}
         label = " ".join(labels[key][at] for key, at in chosen.items() if key in values)
         members.setdefault(label, values)
@@ -90,20 +100,18 @@ def _unread_by_mean(values: Mapping[str, Any], model: type[Model]) -> set[str]:
 
 
 def _labels(key: str, choices: Sequence[Any]) -> list[str]:
-    """Different values that read alike, such as two lambdas, are numbered."""
+    """Values that read alike, such as two lambdas, are numbered."""
     texts = [_text(key, choice) for choice in choices]
-    return [
-        f"{text}#{at + 1}" if texts.count(text) > 1 and not _plain(choice) else text
-        for at, (text, choice) in enumerate(zip(texts, choices, strict=True))
-    ]
-
-
-def _plain(choice: object) -> bool:
-    return isinstance(choice, str | int | float) or any(choice is each for each in MODELS.values())
+    counts = Counter(texts)
+    return [f"{text}#{at}" if counts[text] > 1 else text for at, text in enumerate(texts, 1)]
 
 
 def _text(key: str, choice: Any) -> str:
     if key in ("model", "solver"):
         return str(getattr(choice, "name", choice))
+    if key in _TABLES and isinstance(choice, Mapping):
+        return f"{key}={','.join(f'{symbol}:{figure}' for symbol, figure in choice.items())}"
+    if key in _TABLES and isinstance(choice, str):
+        return f"{key}={PurePath(choice).name}"
     short = "\n" not in str(choice) and " at 0x" not in str(choice)
     return f"{key}={choice if short else getattr(choice, '__name__', type(choice).__name__)}"

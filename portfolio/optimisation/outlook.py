@@ -46,7 +46,7 @@ def with_outlook(
     cautions = list(_cautions(market, narrowed, optimiser))
     if not solution.weights.empty:
         if isinstance(optimiser.model, Allocation | MaxDiversification):
-            cautions += nearly_cash(narrowed, solution.weights.to_numpy(np.float64))
+            cautions += nearly_cash(narrowed, np.asarray(solution.weights, dtype=np.float64))
         if narrowed.symbols != market.symbols:
             weights = solution.weights.reindex(list(market.symbols), fill_value=0.0)
             solution = replace(solution, weights=weights)
