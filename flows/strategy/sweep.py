@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from flows.strategy.file import StrategyFile, parse_strategy, read_keys
-from portfolio.backtest.strategy import Rules
+from portfolio.backtest.strategy import shared_keys
 from portfolio.errors import InputError
 from portfolio.optimisation.grid import expand_grid
 
@@ -16,7 +16,7 @@ def load_grid(path: Path | None, overrides: Mapping[str, Any] | None = None) -> 
     """Every member, validated, and each only once."""
     base = read_keys(path, overrides)
     grid = base.pop("sweep", None)
-    expanded = expand_grid(base, grid, Rules.model_fields)
+    expanded = expand_grid(base, grid, shared_keys())
     for key, value in (overrides or {}).items():
         if key in grid and value is not None:
             raise InputError(f"{key} is swept, so one value has no effect. Set sweep.{key}=[...].")
