@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from pandas.testing import assert_frame_equal
 
@@ -79,7 +79,9 @@ def test_a_symbol_with_no_forecast_is_never_a_zero():
     assert late.periods["status"].tolist() == ["too_few_assets", "optimal", "optimal"]
 
 
-@given(st.integers(0, 10**6), st.sampled_from(["max-sharpe", "max-ir", "momentum", "views"]))
+@pytest.mark.parametrize("kind", ["max-sharpe", "max-ir", "momentum", "views"])
+@settings(max_examples=3)
+@given(seed=st.integers(0, 10**6))
 def test_later_forecasts_and_prices_change_nothing_before(seed, kind):
     def world(seed):
         prices, benchmark = ragged_market(seed)

@@ -28,6 +28,9 @@ class Ridge(Model):
         risk = variance(problem.market.covariance, mix.x)
         return Answer(mix.minimise(risk + self.penalty * cp.sum_squares(mix.x)))
 
+    def objective(self, market, weights):
+        return market.covariance.variance(weights)
+
 
 @pytest.mark.parametrize("limits", [{}, {"max_weight": 0.25}, {"min_weight": -0.5}])
 def test_a_formulation_takes_the_constraints(limits):
@@ -77,8 +80,8 @@ def test_skfolio_agrees_with_our_own_in_a_backtest_and_is_left_unfitted():
 
 
 def test_skfolio_gets_the_benchmark_and_the_previous_weights():
-    tracker = solve(RETURNS, RETURNS["S002"], model=BenchmarkTracker())
-    assert tracker.weights["S002"] == pytest.approx(1, abs=1e-3)
+    tracker = solve(RETURNS, (RETURNS["S002"] + RETURNS["S003"]) / 2, model=BenchmarkTracker())
+    assert tracker.weights["S002"] == pytest.approx(0.5, abs=1e-3)
     still = solve(RETURNS, model=MeanRisk(max_turnover=0.01), previous={"S004": 1})
     assert still.weights["S004"] == pytest.approx(0.99, abs=1e-4)
 

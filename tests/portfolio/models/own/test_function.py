@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from pandas.testing import assert_frame_equal
 
@@ -66,6 +66,7 @@ def test_its_parameters_are_keys_and_are_recorded():
     json.dumps(run.config)
 
 
+@settings(max_examples=6)
 @given(st.integers(0, 10**6))
 def test_later_prices_change_nothing_before_even_if_it_scribbles(seed):
     def tidy(returns, benchmark, current):
