@@ -27,6 +27,7 @@ class Fixed(Model):
     summary = "the weights that you give, the same always or by date"
     uses_covariance = False
     refuses = all_but()
+    checks_itself = True
     rates = ("loan_rate",)
 
     weights: dict[str, float] | pd.DataFrame = Field(

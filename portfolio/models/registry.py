@@ -5,6 +5,7 @@ from portfolio.models.cdar import Cdar
 from portfolio.models.cvar import Cvar
 from portfolio.models.equal_weight import EqualWeight
 from portfolio.models.evar import Evar
+from portfolio.models.fixed import Fixed
 from portfolio.models.hrp import Hrp
 from portfolio.models.inverse_volatility import InverseVolatility
 from portfolio.models.lpm import Lpm
@@ -43,6 +44,7 @@ _ALL: tuple[type[Model], ...] = (
     Hrp,
     InverseVolatility,
     MaxDiversification,
+    Fixed,
 )
 
 MODELS = {model.name: model for model in _ALL}

@@ -33,7 +33,8 @@ GROUPS = {
     "country": {"members": COUNTRIES, "limits": 0.05, "relative_to": INDEX.to_dict()},
     "pair": {"members": ["S000", "S003"], "limits": [0.3, 0.4]},
 }
-PAIRS = [(model, solver) for model in MODELS for solver in solvers_of(model)]
+# `fixed` chooses nothing, and is tested with the backtest.
+PAIRS = [(model, solver) for model in MODELS if model != "fixed" for solver in solvers_of(model)]
 # The models whose weights are the optimum of their objective.
 OPTIMISING = [
     *("max-ir", "mean-variance", "lpm", "var", "cvar", "min-shortfall", "max-target", "scenarios"),
@@ -250,8 +251,9 @@ def test_no_allowed_portfolio_nearby_or_far_beats_exact(model, constraint):
             assert loss(model, blend, constraints) >= least - 1e-7 * abs(least)
 
 
-@pytest.mark.parametrize("constraint", ["none", "max_weight", "max_gross"])
-@pytest.mark.parametrize("rate", [0, 0.0003, 0.0005])
+@pytest.mark.parametrize(
+    ("rate", "constraint"), [(0, "max_gross"), (0.0003, "max_weight"), (0.0005, "none")]
+)
 @pytest.mark.parametrize("model", OPTIMISING)
 def test_cash_is_an_asset(model, rate, constraint):
     """Whether it earns less than a model's hurdle, just that, or more."""

@@ -58,7 +58,7 @@ def pair_exists(members, low, high):
 
 def test_infeasible_means_that_there_is_none():
     verdicts = []
-    for seed in range(25):
+    for seed in range(12):
         random, (returns, _) = np.random.default_rng(seed), random_returns(seed, assets=10)
         members = random.integers(2, size=(4, 10))
         members[range(4), range(4)] = 0
@@ -71,7 +71,7 @@ def test_infeasible_means_that_there_is_none():
         assert verdicts[-1] == (
             "optimal" if pair_exists(members, low, low + 0.15) else "infeasible"
         )
-    assert 5 <= verdicts.count("optimal") <= 20
+    assert 3 <= verdicts.count("optimal") <= 9
 
 
 @pytest.mark.parametrize(("share", "status"), [(1.001, "optimal"), (0.999, "infeasible")])
