@@ -99,6 +99,8 @@ def _omits_dividends(closes: Closes, growth: Growth) -> bool:
 def _factors(closes: Closes, growth: Growth) -> Floats:
     """By row of the table. Each symbol's last close stays as it is, unless the file sets it."""
     found = closes.found
+    if growth.level is None and (growth.steps == 1).all():
+        return np.ones(len(found.days))
     later = np.where(closes.first, 1, growth.steps)
     after = np.append(later[1:], 1)[::-1]
     factors = 1 / pd.Series(after).groupby(closes.codes[::-1]).cumprod().to_numpy()[::-1]
@@ -127,13 +129,13 @@ def _with_delistings(found: Observations, values: Floats, growth: Growth) -> Flo
 
 def _actions(closes: Closes, growth: Growth) -> pd.DataFrame:
     splits, dividends = np.flatnonzero(growth.splits != 1), np.flatnonzero(growth.dividends > 0)
-    at = np.append(splits, dividends)
-    actions = pd.DataFrame(
+    order = np.argsort(np.append(splits, dividends), kind="stable")
+    at = np.append(splits, dividends)[order]
+    return pd.DataFrame(
         {
-            "symbol": pd.array(np.array(closes.found.symbols)[closes.codes[at]], dtype=str),
+            "symbol": np.array(closes.found.symbols)[closes.codes[at]],
             "date": as_datetimes(closes.found.days[closes.rows[at]]),
-            "kind": np.repeat(["split", "dividend"], [len(splits), len(dividends)]),
-            "value": np.append(growth.splits[splits], growth.dividends[dividends]),
+            "kind": np.repeat(["split", "dividend"], [len(splits), len(dividends)])[order],
+            "value": np.append(growth.splits[splits], growth.dividends[dividends])[order],
         }
     )
-    return actions.sort_values(["symbol", "date"], kind="stable", ignore_index=True)

@@ -47,7 +47,7 @@ class Closes:
     @cached_property
     def days_apart(self) -> Floats:
         days = self.found.days[self.rows].astype(float)
-        return days - self.previous(days)
+        return np.asarray(days - self.previous(days))
 
     def previous(self, values: Floats) -> Floats:
         return np.where(self.first, np.nan, np.roll(values, 1))

@@ -126,7 +126,8 @@ def _are_yields(values: Floats, *, named: bool) -> bool:
     if named:
         changes_sign = len(values) > 2 and np.mean(values[1:] * values[:-1] < 0) > 0.2
         return not changes_sign and not _accrues(values)
-    return len(values) >= 20 and (_passes_through_zero(values) or _rests_near_zero(values))
+    reaches_zero = len(values) >= 20 and values.min() < max(values.max() / 20, 0)
+    return bool(reaches_zero) and (_passes_through_zero(values) or _rests_near_zero(values))
 
 
 def _accrues(values: Floats) -> bool:

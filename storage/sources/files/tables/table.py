@@ -190,14 +190,17 @@ def _expects_dates(rows: list[Row], position: int) -> bool:
 
 
 def _first_dated_row(rows: list[Row], column: int, dated: list[int]) -> int:
-    priced = [n for n in dated if sum(map(is_number, rows[n])) > is_number(rows[n][column])]
+    def is_priced(row: Row) -> bool:
+        return any(is_number(cell) for at, cell in enumerate(row) if at != column)
+
     for number, row in enumerate(rows[: dated[-1]]):
         # A heading below rows of prices belongs to a second table.
-        if _heads_dates(cell_at(row, column)) and sum(n < number for n in priced) < 2:
+        above = (is_priced(rows[n]) for n in dated if n < number)
+        if _heads_dates(cell_at(row, column)) and sum(above) < 2:
             return next(later for later in dated if later > number)
     # With no heading to go by, a date in a title is told by having no number beside it.
     for number in dated:
-        if any(is_number(cell) for at, cell in enumerate(rows[number]) if at != column):
+        if is_priced(rows[number]):
             earlier = number
             while earlier - 1 in dated and len(rows[earlier - 1]) == len(rows[number]):
                 earlier -= 1
