@@ -21,6 +21,7 @@ _LONGEST_SPIKE = 5
 _JUMP, _RISE_DEVIATIONS, _FALL_DEVIATIONS = math.log(1.75), 12, 25
 _ABSURD = math.log(4)
 _FEWEST_MOVES = 10
+_ENOUGH_PEERS = 30
 _NEIGHBOURS, _ABOVE_NEIGHBOURS = 4, 6
 _ROUND_RATIOS = np.log([1.5, 2, 3, 4, 5, 10, 20, 50, 100, 1000])
 _UNIT_ERROR = math.log(9)
@@ -46,8 +47,9 @@ def repair_returns(returns: Floats, peers: Floats | None = None) -> Repair:
     if not len(columns):
         return Repair(returns)
     peers = returns if peers is None else peers
-    shared = _logs(np.median(peers, axis=1)) if peers.shape[1] > 2 else np.zeros(len(returns))
-    usual = _MEDIAN_TO_DEVIATION * float(np.median(np.abs(_logs(peers[:, :: _stride(peers)]))))
+    peers = _logs(peers[:, :: max(peers.shape[1] // _ENOUGH_PEERS, 1)])
+    shared = np.median(peers, axis=1) if peers.shape[1] > 2 else np.zeros(len(returns))
+    usual = _MEDIAN_TO_DEVIATION * float(np.median(np.abs(peers))) if peers.size else 0.0
     repaired = returns.copy(order="K")
     false: list[Cell] = []
     crashes: list[Cell] = []
@@ -63,14 +65,13 @@ def repair_returns(returns: Floats, peers: Floats | None = None) -> Repair:
 def _candidates(returns: Floats) -> Integers:
     """A quick test that most columns pass."""
     high, low = returns.max(axis=0), returns.min(axis=0)
+    suspect = (high > math.expm1(_JUMP)) | (low < math.expm1(-_JUMP))
     smaller = np.minimum(high, -low)
-    others = np.einsum("ti,ti->i", returns, returns) - high * high - low * low
-    apart = smaller * smaller * len(returns) > (_SMALL_SPIKE_DEVIATIONS / 2) ** 2 * others
-    return np.flatnonzero((high > 0.4) | (low < -0.4) | (apart & (smaller > _SMALL_SPIKE)))
-
-
-def _stride(returns: Floats) -> int:
-    return max(returns.shape[1] // 100, 1)
+    if smaller.max(initial=0) > _SMALL_SPIKE:
+        others = np.einsum("ti,ti->i", returns, returns) - high * high - low * low
+        apart = smaller * smaller * len(returns) > (_SMALL_SPIKE_DEVIATIONS / 2) ** 2 * others
+        suspect |= smaller > np.where(apart, _SMALL_SPIKE, -math.expm1(-_SPIKE * 2 / 3))
+    return np.flatnonzero(suspect)
 
 
 def _logs(returns: Floats) -> Floats:

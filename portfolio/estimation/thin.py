@@ -36,12 +36,13 @@ class Marked:
 def mark_to_market(returns: Floats) -> Marked:
     """Each asset's mean is kept."""
     observations = len(returns)
-    still = np.abs(returns) <= UNCHANGED
-    if np.count_nonzero(still) <= THIN_SHARE * observations:
-        return Marked(returns, np.empty(0, np.intp), np.empty(0))
-    moves = observations - still.sum(axis=0)
+    still = (returns <= UNCHANGED) & (returns >= -UNCHANGED)
+    moves = observations - still.sum(axis=0, dtype=np.int32)
+    often = (moves < (1 - THIN_SHARE) * observations).nonzero()[0]
+    if not (len(often) and _risky(returns[:, often], moves[often]).any()):
+        return Marked(returns, often[:0], np.empty(0))
     squares = np.einsum("ti,ti->i", returns, returns)
-    risky = _risky(returns, moves, squares)
+    risky = _risky(returns, moves)
     if (count := np.count_nonzero(risky)) > 2:
         still[2 * np.count_nonzero(still & risky, axis=1) > count] = False  # a holiday
     is_thin = risky & (still.sum(axis=0) > THIN_SHARE * observations)
@@ -63,11 +64,14 @@ def mark_to_market(returns: Floats) -> Marked:
     return Marked(marked, thin, gaps.mean(axis=0) * per_move * (1 - explained), peer)
 
 
-def _risky(returns: Floats, moves: Integers, squares: Floats) -> Mask:
+def _risky(returns: Floats, moves: Integers) -> Mask:
     """All but cash and bills."""
+    squares = np.einsum("ti,ti->i", returns, returns)
     still = len(returns) - moves
     frozen = (moves > 0) & (still > max(_FROZEN_SHARE * len(returns), _FROZEN_DAYS))
+    risky: Mask = (moves > 0) & ((squares > _BILL_MOVE**2 * moves) | frozen)
+    if not risky.any():
+        return risky
     paid = (moves >= _FEWEST_PAYMENTS) & (squares < _INTEREST_PAYMENT**2 * moves)
     paid[paid] = returns[:, paid].min(axis=0) >= -UNCHANGED
-    risky: Mask = (moves > 0) & ((squares > _BILL_MOVE**2 * moves) | frozen) & ~paid
-    return risky
+    return risky & ~paid

@@ -8,7 +8,7 @@ without each block of the window in turn, and measured on that block.
 import math
 from collections.abc import Callable, Iterable
 from dataclasses import replace
-from functools import partial
+from functools import lru_cache, partial
 
 import numpy as np
 import pandas as pd
@@ -120,8 +120,14 @@ def _risk_shares(market: Market, weights: Floats) -> "pd.Series[float]":
     except np.linalg.LinAlgError:
         return pd.Series(dtype=float)
     total = parts.sum()
-    symbols = [market.symbols[column] for column in held.tolist()]
-    return pd.Series(parts / total if total > 0 else 0 * parts, index=symbols, copy=False)
+    labels = _labels(tuple(market.symbols[column] for column in held.tolist())).view()
+    return pd.Series(parts / total if total > 0 else 0 * parts, index=labels, copy=False)
+
+
+@lru_cache(maxsize=64)
+def _labels(symbols: tuple[str, ...]) -> "pd.Index[str]":
+    """Kept, because one period often holds what the last one did."""
+    return pd.Index(symbols)
 
 
 def _outcomes(market: Market, weights: Floats) -> list[Outcomes]:

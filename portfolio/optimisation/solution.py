@@ -13,6 +13,9 @@ from portfolio.models.answer import Promise, Status
 TRADABLE: frozenset[Status] = frozenset({"optimal", "feasible", "unbounded"})
 """With any other status, a backtest applies its fallback."""
 
+# Shared, because building a Series takes longer than a small forecast.
+_NO_SHARES = pd.Series(dtype=float)
+
 
 @dataclass(frozen=True, eq=False)
 class Forecast:
@@ -23,7 +26,7 @@ class Forecast:
     promise: Promise | None = None
     note: str | None = None
     """Why there is no forecast, or how it falls short."""
-    risk_shares: "pd.Series[float]" = field(default_factory=lambda: pd.Series(dtype=float))
+    risk_shares: "pd.Series[float]" = field(default_factory=lambda: _NO_SHARES)
     """Each holding's share of the estimated variance. They sum to 1."""
 
 
