@@ -81,6 +81,7 @@ def _in_one_unit(bars: History, chart: Chart) -> tuple[History, list[AdjustmentF
         return bars, []
     levels = -_later_sum(of_close)  # in hundreds, above the latest bar's
     latest_quote = chart.meta.get("regularMarketPrice")
+    right: float
     if of_close[1 - _SETTLED :].any():
         right = np.quantile(levels, 0.5, method="higher")
     elif latest_quote:
