@@ -18,6 +18,10 @@ from portfolio.optimisation.solution import Solution
 from portfolio.solvers.cardinality import solve_with_few_assets
 
 _FEASIBILITY = 1e-6
+_EMPTY = (
+    "The best market-neutral portfolio is empty, since holding nothing has no risk. Set a target, "
+    "or choose a model that seeks return, such as max-sharpe."
+)
 
 
 def optimise(
@@ -105,6 +109,7 @@ def _describe(problem: Problem, answer: Answer, weights: Floats) -> Solution:
         volatility=volatility,
         gap=answer.gap,
         reason=answer.reason,
+        cautions=(_EMPTY,) if problem.limits.total == 0 and not weights.any() else (),
         promise=model.promise(market, weights),
         figures={
             **model.figures(market, weights),
@@ -126,8 +131,6 @@ def _exposures(problem: Problem, weights: Floats) -> dict[str, Any]:
         figures[f"estimated_{cap.name}"] = cap.risk(weights) * cap.annualising
         if cap.name == "tracking_error":
             figures["excess_return"] = float(problem.market.active_moments.mean @ weights)
-    if limits.total == 0 and not weights.any():
-        figures["note"] = "The best neutral portfolio is empty. Set a target or risk_aversion."
     return figures
 
 

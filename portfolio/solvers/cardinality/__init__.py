@@ -10,6 +10,8 @@ import numpy as np
 
 from portfolio.models.answer import Answer, NoPortfolio, relative_gap
 from portfolio.models.base import Problem
+from portfolio.models.min_tracking_error import MinTrackingError
+from portfolio.models.min_variance import MinVariance
 from portfolio.solvers.cardinality.branching import Search
 from portfolio.solvers.cardinality.supports import Solve, attempt, held, without
 from portfolio.solvers.cardinality.thinning import thinned
@@ -28,7 +30,11 @@ def solve_with_few_assets(problem: Problem, solve: Solve, most: int) -> Answer:
     relaxed = solve(problem)
     if np.count_nonzero(held(relaxed)) <= most:
         return relaxed
-    found = thinned(problem, solve, relaxed, most) or _from_witness(problem, solve, most)
+    found = (
+        thinned(problem, solve, relaxed, most)
+        or _from_safest(problem, solve, most)
+        or _from_witness(problem, solve, most)
+    )
     search = Search(problem, solve, most, found)
     # Branching needs each solve to be a proved optimum, unless it only looks for any portfolio.
     if found is None or (relaxed.status == "optimal" and not problem.model.slow):
@@ -44,6 +50,16 @@ def solve_with_few_assets(problem: Problem, solve: Solve, most: int) -> Answer:
     gap = relative_gap(value, bound) if relaxed.status == "optimal" else None
     # A bound proved with some assets barred says nothing about other choices of them.
     return Answer(search.best.weights, "feasible", reason, gap, relaxed.figures)
+
+
+def _from_safest(problem: Problem, solve: Solve, most: int) -> Answer | None:
+    """Under a cap on risk, the few assets with the least risk are the likeliest to meet it."""
+    if not (caps := problem.limits.risk_caps):
+        return None
+    model = MinVariance() if caps[0].name == "volatility" else MinTrackingError()
+    safe = replace(problem, model=model, limits=replace(problem.limits, risk_caps=(), cost=None))
+    few = thinned(safe, solve, solve(safe), most)
+    return attempt(without(problem, ~held(few)), solve) if few else None
 
 
 def _from_witness(problem: Problem, solve: Solve, most: int) -> Answer | None:

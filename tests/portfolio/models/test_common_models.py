@@ -77,7 +77,7 @@ def test_the_best_neutral_ratio_is_the_textbooks_and_uses_all_the_gross_allowed(
 def test_the_safest_neutral_portfolio_is_empty_and_says_so():
     found = solve(RETURNS, model="min-variance", net_exposure=0, min_weight=-1)
     assert not found.weights.any()
-    assert "empty" in found.figures["note"]
+    assert "empty" in found.cautions[0]
 
 
 def with_cash(rate, **keys):
