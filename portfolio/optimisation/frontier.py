@@ -26,7 +26,7 @@ from portfolio.models.min_variance import MinVariance
 from portfolio.models.registry import MODELS
 from portfolio.models.scenarios import Scenarios
 from portfolio.optimisation.case import Case
-from portfolio.optimisation.optimise import pose
+from portfolio.optimisation.optimise import optimise, pose
 from portfolio.optimisation.outlook import informed
 from portfolio.solvers.exact import Continuing, Exact, TunedMixes
 
@@ -185,7 +185,8 @@ def _highest_return(case: Case) -> float:
 
 def _return_span(case: Case) -> tuple[float, float]:
     """From the return of the least risky portfolio to the highest."""
-    safest = _with(case, {"target": None}).solve()
+    free = _with(case, {"target": None})
+    safest = optimise(free.market, free.optimiser, free.previous, free.seed)
     if safest.expected_return is None:
         raise NoPortfolio(safest.status, str(safest.reason))
     return case.market.clock.per_year(safest.expected_return), _highest_return(case)
