@@ -86,7 +86,8 @@ def _spikes_and_jumps(days: Days, prices: Floats) -> Iterator[Finding]:
 def _trading_days_apart(days: Days, row: int) -> float:
     """1 if the prices up to `row` are daily, 5 if weekly, about 21 if monthly, and so on."""
     spacing = int(np.diff(days[max(row - _SPACINGS, 0) : row + 1]).min())
-    return 1 if spacing < 5 else spacing * 5 / 7
+    # The first spacing alone may as well be a gap in daily prices.
+    return 1 if row == 1 or spacing < 5 else spacing * 5 / 7
 
 
 def _usual_move(sizes: Floats, days: Days, row: int, span: float) -> float:
