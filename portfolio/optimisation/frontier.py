@@ -4,6 +4,7 @@ Any model parameter given as a list makes one curve for each value. A list for t
 runs along the curve sets its points.
 """
 
+import logging
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from itertools import product
@@ -17,6 +18,7 @@ from portfolio.market import Market
 from portfolio.models.answer import NoPortfolio
 from portfolio.models.bank import BankModel
 from portfolio.models.base import Model, TargetModel
+from portfolio.models.max_ir import MaxIr
 from portfolio.models.max_return import MaxReturn
 from portfolio.models.max_sharpe import MaxSharpe
 from portfolio.models.max_target import MaxTarget
@@ -28,7 +30,10 @@ from portfolio.models.scenarios import Scenarios
 from portfolio.optimisation.case import Case
 from portfolio.optimisation.optimise import optimise, pose
 from portfolio.optimisation.outlook import informed
+from portfolio.optimisation.solution import Solution
 from portfolio.solvers.exact import Continuing, Exact, TunedMixes
+
+log = logging.getLogger(__name__)
 
 Grid = Mapping[str, list[Any]]
 
@@ -73,7 +78,8 @@ def trace_frontier(
     progress: Callable[[int, int], None] = lambda done, total: None,
 ) -> Frontier:
     case.require_previous()
-    case = replace(case, market=informed(case.market, case.optimiser))
+    check = case.check
+    case = replace(case, market=informed(case.market, case.optimiser), check=None)
     relative = case.optimiser.model.benchmark_use != "none"
     case = _against_benchmark(case) if relative else case
     if isinstance(case.optimiser.model, MinVariance | MaxSharpe | MaxReturn):
@@ -93,8 +99,13 @@ def trace_frontier(
         curve = _continuing(plain)
         values = grid.get(axis.parameter) or _even_values(axis, curve, points or DEFAULT_POINTS)
         for value in values:
-            rows.append({"curve": label, **_point(curve, axis.parameter, value)})
+            point = _with(curve, {axis.parameter: value})
+            # The first point says what there is to say about the estimates.
+            solution = _quietly(point) if rows else point.solve()
+            rows.append({"curve": label, axis.parameter: value, **_row(point, solution)})
             progress(len(rows), len(curves) * len(values))
+    for warning in check(_all_held(case, rows)) if check else ():
+        log.warning("Warning: %s", warning.message)
     table = pd.DataFrame(rows)
     if not relative:
         return Frontier(table, axis.x, axis.y)
@@ -120,6 +131,8 @@ def _against_benchmark(case: Case) -> Case:
         raise InputError(f"The {case.optimiser.solver.name} solver traces no frontier. Use exact.")
     if case.optimiser.constraints.max_volatility:
         raise InputError("A frontier against the benchmark cannot honour max_volatility. Drop it.")
+    # The frontier will see only moments, so this solve speaks of the returns behind them.
+    replace(case, optimiser=replace(case.optimiser, model=MaxIr())).solve()
     market, moments = case.market, case.market.active_moments
     active = Market(market.symbols, stated=moments, stated_active=moments, clock=market.clock)
     return replace(case, market=active, optimiser=replace(case.optimiser, model=MeanVariance()))
@@ -185,8 +198,7 @@ def _highest_return(case: Case) -> float:
 
 def _return_span(case: Case) -> tuple[float, float]:
     """From the return of the least risky portfolio to the highest."""
-    free = _with(case, {"target": None})
-    safest = optimise(free.market, free.optimiser, free.previous, free.seed)
+    safest = _quietly(_with(case, {"target": None}))
     if safest.expected_return is None:
         raise NoPortfolio(safest.status, str(safest.reason))
     return case.market.clock.per_year(safest.expected_return), _highest_return(case)
@@ -202,12 +214,23 @@ def _shortfall_span(case: Case) -> tuple[float, float]:
     return (0.0, highest) if highest > 0 else (2 * highest, highest)
 
 
-def _point(case: Case, parameter: str, value: Any) -> dict[str, Any]:
-    solution = _with(case, {parameter: value}).solve()
+def _quietly(case: Case) -> Solution:
+    return optimise(case.market, case.optimiser, case.previous, case.seed)
+
+
+def _all_held(case: Case, rows: list[dict[str, Any]]) -> Solution:
+    """The largest position that any point takes in each asset, for checks on the prices."""
+    sizes = dict.fromkeys(case.market.symbols, 0.0)
+    for row in rows:
+        for symbol, weight in row["weights"].items():
+            sizes[symbol] = max(sizes[symbol], abs(weight))
+    return Solution("feasible", pd.Series(sizes, dtype=float))
+
+
+def _row(case: Case, solution: Solution) -> dict[str, Any]:
     weights = solution.weights.to_numpy()
     held = {case.market.symbols[at]: float(weights[at]) for at in weights.nonzero()[0].tolist()}
     return {
-        parameter: value,
         "status": solution.status,
         "objective": np.nan if solution.objective is None else solution.objective,
         "expected_return": np.nan if solution.expected_return is None else solution.expected_return,

@@ -72,3 +72,13 @@ def test_a_point_out_of_reach_stays_visible():
 def test_bad_requests(keys, message):
     with pytest.raises(InputError, match=message):
         efficient_frontier(RETURNS, **keys)
+
+
+@pytest.mark.parametrize("model", ["mean-variance", "max-ir"])
+def test_a_false_price_is_warned_of_as_by_one_solve(model, caplog):
+    returns, benchmark = random_returns(0)
+    returns.iloc[[20, 21], 0] = 9, -0.9
+    warnings = solve(returns, benchmark, model=model).warnings
+    caplog.clear()
+    efficient_frontier(returns, benchmark, model=model, points=5)
+    assert len(caplog.messages) == len(warnings) > 0
