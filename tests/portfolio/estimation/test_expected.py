@@ -14,6 +14,7 @@ from portfolio import InputError, efficient_frontier, run_backtest, solve
 from portfolio.estimation.covariance import Covariance
 from portfolio.estimation.moments import Moments
 from portfolio.market import Market
+from portfolio.models.registry import MODELS
 from portfolio.optimisation.optimiser import Optimiser
 from portfolio.units import Clock
 from storage.sources.simulated import simulated_market
@@ -67,6 +68,22 @@ def test_a_period_sees_what_was_dated_by_its_last_close(form):
         "tables": {f"{date:%Y-%m-%d}": row for date, row in rows.items()},
     }[form]
     assert holdings(backtest(expected_returns=table)) == ["B", "C", "C"]
+
+
+@pytest.mark.parametrize("model", sorted(MODELS.keys() - {"fixed"}))
+def test_every_model_heeds_forecasts_or_refuses_them(model):
+    keys = {"target": 0.008} if "target" in MODELS[model].model_fields else {}
+    keys |= {"model": model, "normality": "off"}
+    window, benchmark = RETURNS[-30:], INDEX.pct_change()
+    held = []
+    for best in "AB":
+        forecasts = dict.fromkeys("ABCD", 0.0) | {best: 0.01}
+        try:
+            held.append(solve(window, benchmark, expected_returns=forecasts, **keys).weights["A"])
+        except InputError as error:
+            assert "expected_returns has no effect" in str(error)
+            return
+    assert held[0] > held[1] + 0.05
 
 
 def test_a_symbol_with_no_forecast_is_never_a_zero():
