@@ -11,6 +11,7 @@ from typing import Any
 from portfolio.errors import InputError, unknown_name
 from portfolio.estimation.expected import KEYS_OF_MEAN
 from portfolio.models.base import Model
+from portfolio.models.own.base import OwnModel
 from portfolio.models.own.finding import find_model
 from portfolio.models.registry import DEFAULT_MODEL, MODELS
 from portfolio.optimisation.optimiser import Optimiser, parameters_of, solvers_for
@@ -54,6 +55,8 @@ def expand_grid(
             skipped[f"{model.name} with {solver}"] = None
             continue
         foreign = parameters - {*parameters_of(model), *SOLVERS[solver].model_fields, *other_keys}
+        if not issubclass(model, OwnModel):
+            foreign.add("model_hash")
         if not inner:
             foreign |= _unread_by_mean(values, model)
         elif inner.keys() & {"model", "solver"}:

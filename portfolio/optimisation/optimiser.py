@@ -1,7 +1,7 @@
 """Everything that turns a window of returns into weights, parsed from flat keys."""
 
 import logging
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import cache
 from typing import Any
@@ -14,7 +14,6 @@ from portfolio.estimation.moments import Estimators
 from portfolio.estimation.screen import Screen
 from portfolio.models.answer import Answer
 from portfolio.models.base import Model, Problem
-from portfolio.models.equal_weight import EqualWeight
 from portfolio.models.own.base import OwnModel
 from portfolio.models.own.finding import find_model
 from portfolio.models.own.function import OwnFunction
@@ -66,7 +65,7 @@ class Optimiser:
     def parse(cls, values: Mapping[str, Any], other_keys: Iterable[str] = ()) -> "Optimiser":
         """Validate. `other_keys` are the caller's own, offered when a key is misspelt.
 
-        This runs the code that `model` names. A stored config must go through `without_code`.
+        This runs the code that `model` names. Never give it a config from a store.
         """
         rest, others = dict(values), list(other_keys)
         model = find_model(rest.pop("model", DEFAULT_MODEL))
@@ -164,15 +163,6 @@ def parameters_of(model: type[Model]) -> frozenset[str]:
 
 def solvers_for(model: type[Model]) -> list[str]:
     return [Exact.name] if issubclass(model, OwnModel) else solvers_of(model.name)
-
-
-def without_code(config: Mapping[str, Any], rule_keys: Collection[str]) -> dict[str, Any]:
-    """The keys of a stored config that say how its weights are held. Parsing them runs no code."""
-    kept = {key: config[key] for key in config.keys() & {*rule_keys} - {"model", "select"}}
-    model = MODELS.get(str(config.get("model")))
-    if model is None or model.bank_rates is Model.bank_rates:
-        return kept | {"model": EqualWeight.name}
-    return kept | {key: config[key] for key in config.keys() & {"model", *model.model_fields}}
 
 
 @cache

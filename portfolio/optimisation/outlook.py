@@ -63,7 +63,7 @@ def _require_use(optimiser: Optimiser) -> None:
         keys = " or ".join(sorted({"target", "risk_aversion"} & type(model).model_fields.keys()))
         raise InputError(f"{given} has no effect on {model.name} alone. Set {keys}.")
     raise InputError(
-        f"{given} has no effect, as {model.name} uses no expected returns. Drop it, or choose a "
+        f"{given} has no effect, as {model.name} takes no expected returns. Drop it, or choose a "
         "model such as max-sharpe, or a function with the parameter expected_returns."
     )
 

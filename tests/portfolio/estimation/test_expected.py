@@ -226,7 +226,7 @@ def viewing(*views):
         ({"expected_returns": RETURNS.reset_index(drop=True)}, "must be dates"),
         ({"expected_returns": RETURNS.add_suffix(".T")}, "names none of the universe"),
         ({"expected_returns": FORECASTS, "mean": "ewma"}, "Keep one"),
-        ({"expected_returns": FORECASTS, "model": "hrp"}, "hrp uses no expected returns"),
+        ({"expected_returns": FORECASTS, "model": "hrp"}, "hrp takes no expected returns"),
         ({"expected_returns": FORECASTS, "model": "mean-variance"}, "risk_aversion or target"),
         ({"mean": "momentum", "model": "cvar"}, "Set target"),
         ({"mean": "momentum", "window": 20}, "leaves none"),

@@ -155,7 +155,7 @@ def test_its_error_shows_its_own_line_and_is_no_fallback():
         (winners, {"lookbak": 5}, "Did you mean 'lookback'"),
         (winners, {"lookback": "long"}, "Bad value 'long' for lookback"),
         (winners, {"solver": "ga"}, "does not fit the winners model"),
-        (winners, {"expected_returns": HALVES | {"C": 0, "D": 0}}, "uses no expected returns"),
+        (winners, {"expected_returns": HALVES | {"C": 0, "D": 0}}, "takes no expected returns"),
         (winners, {"model_hash": "0" * 64}, "not the model_hash given"),
         (lambda returns, **others: HALVES, {"tpo": 1}, "Unknown key 'tpo'"),
         (lambda returns, window=20: HALVES, {}, "window, which is already a strategy key"),
