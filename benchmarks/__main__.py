@@ -1,6 +1,7 @@
 """Runs the chosen sections and prints their tables as Markdown."""
 
 import argparse
+import logging
 import os
 import platform
 import sys
@@ -61,6 +62,7 @@ def main() -> None:
     for pool in ("OPENBLAS", "OMP", "MKL", "RAYON"):
         os.environ[f"{pool}_NUM_THREADS"] = "1"
     warnings.simplefilter("ignore")
+    logging.disable(logging.WARNING)
     from benchmarks import commands, kernels, solves, specialists
     from benchmarks.data import Data
     from portfolio.errors import InputError

@@ -73,8 +73,11 @@ class Case:
             "max_weight": self.cap,
             "target": self.target,
         }
-        if self.model not in ("cvar", "lpm", "mad"):
-            keywords["covariance"] = "ledoit-wolf"  # what the peers are given
+        # The same problem as the peers get, with no false return repaired.
+        if self.model in ("cvar", "lpm", "mad"):
+            keywords["suspect_prices"] = "warn"
+        else:
+            keywords["covariance"] = "ledoit-wolf"
         if self.order:
             keywords |= {"order": self.order, "threshold": THRESHOLD}
         if self.model in ("max-target", "min-shortfall"):

@@ -78,6 +78,11 @@ class Scenarios(Model):
             raise ValueError(f"min_possibility drops every scenario. Lower it to {highest:g}.")
         return self
 
+    @property
+    def uses_means(self) -> bool:
+        """Each scenario has means of its own, which no one forecast can stand for."""
+        return False
+
     def check_universe(self, symbols: list[str]) -> None:
         for number, scenario in enumerate(self.scenarios or (), start=1):
             if missing := sorted(set(symbols) - set(scenario.symbols)):
