@@ -14,6 +14,7 @@ SECTIONS = (
     "small",
     "long",
     "specialists",
+    "allocation",
     "large",
     "var",
     "heuristics",
@@ -23,7 +24,7 @@ SECTIONS = (
     "ingest",
 )
 _NEEDED = ("numpy", "cvxpy", "highspy", "skfolio", "pyportfolioopt")
-_OPTIONAL = ("riskfolio-lib", "cvxcla", "fast-minimum-variance", "riskparityportfolio")
+_OPTIONAL = ("riskfolio-lib", "cvxcla", "fast-minimum-variance", "riskparityportfolio", "pyhrp")
 
 
 def _arguments() -> argparse.Namespace:
@@ -63,7 +64,7 @@ def main() -> None:
         os.environ[f"{pool}_NUM_THREADS"] = "1"
     warnings.simplefilter("ignore")
     logging.disable(logging.WARNING)
-    from benchmarks import commands, kernels, solves, specialists
+    from benchmarks import allocation, commands, kernels, solves, specialists
     from benchmarks.data import Data
     from portfolio.errors import InputError
 
@@ -72,6 +73,7 @@ def main() -> None:
         "small": solves.small,
         "long": solves.long_windows,
         "specialists": specialists.beside_specialists,
+        "allocation": allocation.allocation,
         "large": solves.large,
         "var": kernels.value_at_risk,
         "heuristics": kernels.heuristics,

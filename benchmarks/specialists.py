@@ -33,8 +33,8 @@ class _Contest:
     difference: Callable[[Any, Any], float]
 
 
-def _our_weights(model: str, returns: pd.DataFrame) -> Floats:
-    return solve(returns, model=model, covariance="ledoit-wolf").weights.to_numpy()
+def _our_weights(returns: pd.DataFrame) -> Floats:
+    return solve(returns, model="min-variance", covariance="ledoit-wolf").weights.to_numpy()
 
 
 def _weights_differ(ours: Floats, theirs: Floats) -> float:
@@ -50,13 +50,6 @@ def _least_variance(returns: pd.DataFrame) -> Floats:
     size = covariance.variances.mean()
     target = (covariance.diagonal[0] / size, np.zeros((rows.shape[1], 1)), np.ones(1))
     return np.asarray(Problem(rows / np.sqrt(size), alpha=0.5, target_lr=target).solve_cg()[0])
-
-
-def _risk_parity(returns: pd.DataFrame) -> Floats:
-    from riskparityportfolio import vanilla
-
-    matrix = ledoit_wolf(returns.to_numpy()).dense()
-    return np.asarray(vanilla.design(matrix, np.full(len(matrix), 1 / len(matrix)), 1e-8, 1000))
 
 
 def _our_frontier(returns: pd.DataFrame) -> pd.DataFrame:
@@ -95,7 +88,7 @@ _CONTESTS = (
         "`min-variance`",
         "fast-minimum-variance",
         "fast_minimum_variance",
-        partial(_our_weights, "min-variance"),
+        _our_weights,
         _least_variance,
         _weights_differ,
     ),
@@ -106,14 +99,6 @@ _CONTESTS = (
         _our_frontier,
         _corners,
         _frontiers_differ,
-    ),
-    _Contest(
-        "`risk-parity`",
-        "riskparityportfolio",
-        "riskparityportfolio",
-        partial(_our_weights, "risk-parity"),
-        _risk_parity,
-        _weights_differ,
     ),
 )
 
