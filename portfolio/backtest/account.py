@@ -166,7 +166,8 @@ def _bank(
 
 def bank_share(weights: Floats) -> Floats:
     """1 less the weights in each row."""
-    share = 1 - weights.sum(axis=-1)
+    # In order, so that the last bit does not depend on the assets that are not held.
+    share = 1 - weights.cumsum(axis=-1)[..., -1:].sum(axis=-1)
     return np.where(np.abs(share) > _NO_BANK, share, 0.0)
 
 

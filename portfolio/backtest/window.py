@@ -119,11 +119,13 @@ class Windows:
                 continue
             held = np.flatnonzero(weights[batch].any(axis=0))
             marks = panel.marks[rows[0, 0] : rows[-1, -1] + 1].take(held, axis=1)
-            returns = np.nan_to_num(simple_returns(marks))[rows[:-1] - rows[0, 0]]
-            active = np.einsum("twa,wa->tw", returns, weights[batch][:, held]) + interest[batch]
+            returns = np.nan_to_num(simple_returns(marks)).T[:, rows[:-1].T - rows[0, 0]]
+            # Added asset by asset, so that a window gets the same last bit in any batch.
+            parts = np.multiply(returns, weights[batch].T[held, :, None], order="C")
+            active = parts.sum(axis=0) + interest[batch, None]
             if panel.benchmark is not None:
-                active -= simple_returns(panel.benchmark[rows])
-            ratios[batch] = ratios_of(active.mean(axis=0), active.std(axis=0, ddof=1))
+                active -= simple_returns(panel.benchmark[rows]).T
+            ratios[batch] = ratios_of(active.mean(axis=1), active.std(axis=1, ddof=1))
         return ratios
 
 

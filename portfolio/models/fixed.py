@@ -71,6 +71,10 @@ class Fixed(Model):
         return f"{len(weights):,} dated targets, SHA-256 {digest}"
 
     @property
+    def uses_means(self) -> bool:
+        return False
+
+    @property
     def _table(self) -> pd.DataFrame:
         return pd.DataFrame([self.weights]) if isinstance(self.weights, dict) else self.weights
 

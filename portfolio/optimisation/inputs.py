@@ -22,7 +22,8 @@ from portfolio.models.scenarios import Scenarios
 from portfolio.optimisation.case import Case, checked_previous, note_exclusions
 from portfolio.optimisation.optimiser import Optimiser
 from portfolio.optimisation.returns import (
-    Implied,
+    suspects_in,
+    under_policy,
     benchmark_returns,
     checked_returns,
     numbers,
@@ -81,7 +82,7 @@ def case_from_returns(
     if reference is None and optimiser.model.benchmark_use == "optional":
         market = replace(market, benchmark=np.zeros(len(values)))
         context["note"] = _against_zero(optimiser)
-    check = partial(_suspect_caveats, raw, rows, rules)
+    check = partial(_suspect_caveats, raw, rows, rules, context.get("excluded", ()))
     return Case(
         market, optimiser, checked_previous(previous), context=context, columns=names, check=check
     )
@@ -98,34 +99,27 @@ def _with_policy(
     values = np.column_stack(
         [market.returns, *([] if market.benchmark is None else [market.benchmark])]
     )
-    if (implied := Implied.of(values, names, rows, np.arange(len(names)))) is None:
-        return market, []
-    mended = implied.without_dropped(rules)
-    values[:, [names.index(symbol) for symbol in mended.columns]] = mended.to_numpy()
+    values, excluded = under_policy(values, rows, names, rules)
     benchmark = None if market.benchmark is None else values[:, -1].copy()
     returns = np.asfortranarray(values[:, : len(market.symbols)])
-    return replace(market, returns=returns, benchmark=benchmark), implied.excluded(rules)
+    return replace(market, returns=returns, benchmark=benchmark), excluded
 
 
 def _suspect_caveats(
-    market: Market, rows: "pd.Index[Any]", rules: PriceRules, solution: Solution
+    market: Market, rows: "pd.Index[Any]", rules: PriceRules, left_out: Collection[str], solution: Solution
 ) -> list[Caveat]:
     assert market.returns is not None
-    suspects, weights = [], solution.weights
-    held = np.flatnonzero(
-        in_order(weights, market.symbols)
-        if len(weights) < len(market.symbols)
-        else weights.to_numpy()
-    )
-    columns = np.union1d(with_large_moves(market.returns), with_many_zeros(market.returns, held))
-    if implied := Implied.of(market.returns, market.symbols, rows, columns):
-        offered = weights if len(weights) else pd.Series(0.0, list(market.symbols))
-        suspects += implied.suspects(rules, "estimated", offered)
-    if market.benchmark is not None:
-        name, own = market.benchmark_name or "the benchmark", market.benchmark[:, None]
-        if implied := Implied.of(own, [name], rows, with_large_moves(own)):
-            suspects += implied.suspects(rules, "benchmark", pd.Series({name: 0.0}))
-    return list(suspect_caveats(suspects, rules))
+    returns, symbols, suspects = market.returns, market.symbols, []
+    is_whole = len(solution.weights) == len(symbols)
+    weights = solution.weights.to_numpy() if is_whole else in_order(solution.weights, symbols)
+    columns = {*with_large_moves(returns).tolist(), *with_many_zeros(returns, np.flatnonzero(weights)).tolist()}
+    if doubted := {symbols[c]: c for c in sorted(columns) if symbols[c] not in left_out}:
+        held = {symbol: float(weights[column]) for symbol, column in doubted.items()}
+        suspects += suspects_in(returns[:, list(doubted.values())], rows, held, rules, "estimated", len(symbols))
+    if market.benchmark is not None and len(with_large_moves(own := market.benchmark[:, None])):
+        name = market.benchmark_name or "the benchmark"
+        suspects += suspects_in(own, rows, {name: 0.0}, rules, "benchmark", 1)
+    return list(suspect_caveats(suspects, rules)) if suspects else []
 
 
 def case_from_moments(

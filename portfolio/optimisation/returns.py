@@ -1,19 +1,22 @@
 """A table of returns, checked and put in order, with the suspect prices that it implies."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
 
-from portfolio.arrays import Floats, Integers
+from portfolio.arrays import Days, Floats, Integers
 from portfolio.errors import InputError
+from portfolio.prices.calendar import day_numbers
+from portfolio.prices.detection import detect
+from portfolio.prices.panel import simple_returns
 from portfolio.prices.findings import find_suspects
 from portfolio.prices.frames import by_symbol, dates_of, on_dates
 from portfolio.prices.leaning import Suspect, Use
 from portfolio.prices.rules import PriceRules
-from portfolio.prices.suspects import FALSE_RETURNS, drop_unusable, in_hindsight, with_action
+from portfolio.prices.suspects import Kind, FALSE_RETURNS, drop_unusable, in_hindsight, with_action
 
 _LEAST_RETURNS = 3
 # No finding comes of smaller moves, or of fewer returns of zero.
@@ -91,57 +94,44 @@ def _label(rows: "pd.Index[Any]", row: int) -> str:
     return str(rows[row]).removesuffix(" 00:00:00")
 
 
-@dataclass(frozen=True, eq=False)
-class Implied:
-    """The prices that some columns of returns compound to, and the findings in them."""
+def _implied(returns: Floats, rows: "pd.Index[Any]") -> tuple[Days, Floats]:
+    """The prices that returns compound to, and their days. Undated rows count as days."""
+    days = np.arange(len(rows) + 1)
+    if isinstance(rows, pd.DatetimeIndex) and (steps := np.diff(day_numbers(rows))).min() > 0:
+        days = np.cumsum(np.concatenate([[0, steps[0]], steps]))
+    levels = np.cumprod(np.insert(1 + returns, 0, 1, axis=0), axis=0)
+    return days.astype(np.int32), levels
 
-    rows: "pd.Index[Any]"
-    prices: pd.DataFrame
-    findings: pd.DataFrame
 
-    @classmethod
-    def of(
-        cls, values: Floats, names: Sequence[str], rows: "pd.Index[Any]", columns: Integers
-    ) -> "Implied | None":
-        if not len(columns):
-            return None
-        levels = np.vstack([np.ones(len(columns)), np.cumprod(1 + values[:, columns], axis=0)])
-        is_dated = isinstance(rows, pd.DatetimeIndex) and rows.is_normalized
-        dates = (
-            rows.insert(0, rows[0] - (rows[1] - rows[0]))
-            if is_dated
-            else pd.date_range("2000", periods=len(levels))
-        )
-        prices = pd.DataFrame(levels, dates, [names[column] for column in columns])
-        findings = find_suspects(prices)
-        return cls(rows, prices, findings[findings["kind"] != "gap"]) if len(findings) else None
+def suspects_in(
+    returns: Floats, rows: "pd.Index[Any]", weights: Mapping[str, float], rules: PriceRules, use: Use, offered: int
+) -> list[Suspect]:
+    """`weights` has the symbol of each column of `returns`. There are `offered` assets in all."""
+    (days, levels), suspects = _implied(returns, rows), []
+    for column, (symbol, weight) in enumerate(weights.items()):
+        prices = levels[:, column]
+        for found in detect(days[prices > 0], prices[prices > 0]):
+            kind, is_false = cast(Kind, found.kind), found.kind in FALSE_RETURNS
+            if kind != "gap" and rules.suspect_prices[kind] != "drop" and (is_false or weight):
+                row = int(days.searchsorted(found.first_date)) - 1
+                effect = is_false * abs(returns[row, column]) * (abs(weight) + 1 / offered)
+                suspects.append(Suspect(use, symbol, kind, _label(rows, row), weight, effect))
+    return suspects
 
-    def excluded(self, rules: PriceRules) -> list[str]:
-        return list(with_action(self.findings, rules.suspect_prices, "exclude")["symbol"].unique())
 
-    def without_dropped(self, rules: PriceRules) -> pd.DataFrame:
-        """The returns of the columns that have a finding to drop."""
-        dropped = with_action(in_hindsight(self.findings), rules.suspect_prices, "drop")
-        kept = self.prices[dropped["symbol"].unique()]
-        levels = kept.to_numpy(copy=True)
-        drop_unusable(levels, pd.DatetimeIndex(kept.index), kept.columns, dropped)
-        return pd.DataFrame(levels, columns=kept.columns).ffill().pct_change().iloc[1:]
-
-    def suspects(self, rules: PriceRules, use: Use, weights: "pd.Series[float]") -> list[Suspect]:
-        """`weights` has every symbol that is on offer."""
-        found, suspects = in_hindsight(self.findings), []
-        rows = self.prices.index.get_indexer(pd.Index(found["first_date"])).tolist()
-        for symbol, kind, row in zip(found["symbol"], found["kind"], rows, strict=True):
-            weight, is_false = weights.get(symbol), kind in FALSE_RETURNS
-            if weight is None or rules.suspect_prices[kind] == "drop":
-                continue
-            if is_false or weight or use == "benchmark":
-                move = abs(self.prices[symbol].iloc[row] / self.prices[symbol].iloc[row - 1] - 1)
-                effect = is_false * move * (abs(weight) + 1 / len(weights))
-                suspects.append(
-                    Suspect(use, symbol, kind, _label(self.rows, row - 1), weight, effect)
-                )
-        return suspects
+def under_policy(
+    returns: Floats, rows: "pd.Index[Any]", names: Sequence[str], rules: PriceRules
+) -> tuple[Floats, list[str]]:
+    """The returns without what `suspect_prices` drops, and the assets that it excludes."""
+    days, levels = _implied(returns, rows)
+    dates, symbols = pd.to_datetime(days, unit="D"), pd.Index(names)
+    findings = find_suspects(pd.DataFrame(levels, dates, symbols))
+    findings = findings[findings["kind"] != "gap"]
+    dropped = with_action(in_hindsight(findings), rules.suspect_prices, "drop")
+    drop_unusable(levels, dates, symbols, dropped)
+    mended = simple_returns(pd.DataFrame(levels).ffill().to_numpy())
+    excluded = with_action(findings, rules.suspect_prices, "exclude")["symbol"].tolist()
+    return np.where(symbols.isin(dropped["symbol"]), mended, returns), excluded
 
 
 def with_large_moves(values: Floats) -> Integers:

@@ -26,15 +26,16 @@ def without_false_moves(panel: Panel) -> tuple[Panel, list[FalseMove]]:
         conversion.convert(rates, panel.symbols.tolist(), panel.dates, np.zeros_like(is_new))
         quotes /= rates
     days = TRADING_DAYS[panel.frequency]
-    mended, moves = set_aside_false_moves(quotes, panel.benchmark, days)
-    if moves:
-        panel = replace(panel, marks=_scaled(panel.marks, mended / quotes, moves))
-    if panel.benchmark is not None:
-        levels, own = set_aside_false_moves(panel.benchmark[:, None], None, days)
-        if own:
-            panel = replace(panel, benchmark=levels[:, 0])
-            moves += [move._replace(column=len(panel.symbols)) for move in own]
-    return panel, moves
+    benchmark, marks, moves = panel.benchmark, panel.marks, []
+    if benchmark is not None:  # first, or its false move would excuse the same one in an asset
+        levels, own = set_aside_false_moves(benchmark[:, None], None, days)
+        benchmark, moves = levels[:, 0], [move._replace(column=len(panel.symbols)) for move in own]
+    mended, found = set_aside_false_moves(quotes, benchmark, days)
+    if found:
+        marks = _scaled(marks, mended / quotes, found)
+    if not (moves := moves + found):
+        return panel, []
+    return replace(panel, marks=marks, benchmark=benchmark), moves
 
 
 def _scaled(marks: Floats, factors: Floats, moves: list[FalseMove]) -> Floats:

@@ -3,6 +3,7 @@
 import datetime as dt
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass
+from pathlib import PurePath
 from typing import Any
 
 import pandas as pd
@@ -26,9 +27,10 @@ class NewRun:
 def save_run(con: DuckDBPyConnection, run: NewRun, sweep_id: int | None = None) -> int:
     result, config = run.result, run.config
     [(run_id,)] = con.execute("SELECT nextval('run_ids')").fetchall()
-    copied = ("model", "solver", "benchmark", "frequency", "periods_per_year", "seed")
+    copied = ("solver", "benchmark", "frequency", "periods_per_year", "seed")
     header = {key: config[key] for key in copied} | {
         "run_id": run_id,
+        "model": PurePath(config["model"]).name,  # the config keeps the folder of a user's own
         "name": run.name,
         "sweep_id": sweep_id,
         "created_at": dt.datetime.now(dt.UTC).replace(tzinfo=None),

@@ -61,13 +61,13 @@ def not_a_covariance():
 @pytest.mark.parametrize(
     ("keys", "message"),
     [
-        ({"returns": RETURNS.shift()}, "no return for S000 at 0"),
+        ({"returns": RETURNS.shift(2)}, "no return for S000 at 1"),
         ({"returns": RETURNS * 100}, "not percent"),
         ({"returns": (1 + RETURNS).cumprod()}, "look like prices"),
         ({"returns": RETURNS.iloc[:2]}, "Too little history"),
         ({"returns": RETURNS[["S000", "S000"]]}, "appears twice"),
         ({"returns": RETURNS.assign(name="x")}, "must be a number"),
-        ({"returns": RETURNS.to_numpy()}, "as a DataFrame"),
+        ({"returns": RETURNS.to_numpy()}, "as a pandas DataFrame"),
         ({"returns": RETURNS, "benchmark": BENCHMARK[1:]}, "no return for the benchmark at 0"),
         ({"returns": RETURNS, "benchmark": "S0001"}, "Unknown benchmark"),
         ({"returns": RETURNS, "model": "min-tracking-error"}, "needs a benchmark"),

@@ -26,7 +26,10 @@ every_release = pytest.mark.parametrize("release", RELEASES, ids=lambda release:
 def test_a_released_program_gives_the_same_results(release, program, cli, tmp_path):
     shutil.copytree(release / "inputs", tmp_path, dirs_exist_ok=True)
     results = {case: plain(result) for case, result in program(cli)}
-    changed = list(differences(recorded(release, "results")[program.__name__], results))
+    expected = recorded(release, "results")[program.__name__]
+    for case, correction in recorded(release, "corrections").get(program.__name__, {}).items():
+        expected[case] |= correction["now"]
+    changed = list(differences(expected, results))
     assert not changed, "\n".join(changed)
 
 

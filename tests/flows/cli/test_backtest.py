@@ -108,8 +108,13 @@ def test_stop_keeps_the_period_and_fails(cli, market):
 
 @pytest.mark.usefixtures("spiked")
 class TestSuspectPrices:
-    def test_by_default_they_are_used_and_named(self, cli):
-        done = cli(*EVEN)
+    def test_by_default_a_false_tick_is_named_and_valued_both_ways(self, cli):
+        assert "S00000 spike on 2005-04-04" in cli(*EVEN).err
+        assert query(cli, "FROM daily_returns")["portfolio"].max() < 0.1
+        assert query(cli, "FROM raw_returns")["portfolio"].max() > 1
+
+    def test_warn_uses_and_names_them(self, cli):
+        done = cli(*EVEN, "--set", "suspect_prices=warn")
         assert "held assets through 1 suspect price (S00000 spike on 2005-04-04" in done.err
         assert query(cli, "FROM daily_returns")["portfolio"].max() > 1
 
@@ -187,7 +192,7 @@ def test_a_sweep_gives_each_kind_of_warning_once(cli, market):
     ingest(cli, *market)
     grid = ("--set", "benchmark=INDEX", "--set", "model=cvar", "--set", "sweep.target=[-9,98,99]")
     told = cli("sweep", *grid, "--workers", "1").err
-    assert told.count("Warning: If the assets' prices include dividends") == 1
+    assert told.count("leaves out dividends") == 1
     assert told.count("did not use the model's weights") == 1
     assert "Run 2 (and 1 more like it): 1 of 1 periods" in told
 

@@ -1,5 +1,7 @@
 """Rebalancing over past dates gives the backtest's weights and returns."""
 
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -96,3 +98,32 @@ def test_real_prices_where_held_stocks_vanish(desk, shared_data):
     desk.strategy(benchmark="SP500", window=100, hold=300)
     replay(desk)
     assert_same_record(desk)
+
+
+MIX = {"model": "fixed", "weights": {"A": 0.5, "B": 0.4}}
+
+
+@pytest.mark.parametrize(
+    ("keys", "trades"),
+    [
+        (MIX | {"rebalance": "weekly"}, 3),
+        (MIX | {"rebalance": "monthly"}, 2),
+        (MIX | {"rebalance": "yearly"}, 2),
+        (MIX | {"rebalance": "never"}, 1),
+        (MIX | {"band": 0.03}, 3),
+        (MIX | {"band": 0.03, "rebalance": "weekly"}, 2),
+        ({"model": "fixed", "weights": "targets.csv"}, 2),
+        ({"window": 3, "hold": 2, "select": {"model": ["equal-weight", "mean-variance"]}}, 3),
+    ],
+)
+def test_each_rhythm_decides_on_the_backtests_days(desk, keys, trades):
+    dates = pd.bdate_range("2022-12-22", periods=10)
+    a = [100, 101, 99, 100, 118, 120, 119, 100, 101, 102]
+    b = [50, 51, 50.5, 50, 51, 52, 51.5, 52, 51, 53]
+    prices = pd.DataFrame({"A": a, "B": b}, dates, dtype=float)
+    ingest(desk.cli, prices, prices.mean(axis=1).rename("INDEX"))
+    Path("targets.csv").write_text("date,A,B\n2022-12-22,1,0\n2022-12-25,0.3,0.7\n")
+    desk.strategy(benchmark="INDEX", exchange="none", **keys)
+    if "hold" not in keys:
+        Path("s.toml").write_text(Path("s.toml").read_text().replace("hold = 10\n", ""))
+    assert len(replay(desk, dates[keys.get("window", 0) : -2])) == trades
