@@ -22,11 +22,11 @@ from portfolio.models.scenarios import Scenarios
 from portfolio.optimisation.case import Case, checked_previous, note_exclusions
 from portfolio.optimisation.optimiser import Optimiser
 from portfolio.optimisation.returns import (
-    suspects_in,
-    under_policy,
     benchmark_returns,
     checked_returns,
     numbers,
+    suspects_in,
+    under_policy,
     with_large_moves,
     with_many_zeros,
 )
@@ -106,16 +106,25 @@ def _with_policy(
 
 
 def _suspect_caveats(
-    market: Market, rows: "pd.Index[Any]", rules: PriceRules, left_out: Collection[str], solution: Solution
+    market: Market,
+    rows: "pd.Index[Any]",
+    rules: PriceRules,
+    left_out: Collection[str],
+    solution: Solution,
 ) -> list[Caveat]:
     assert market.returns is not None
     returns, symbols, suspects = market.returns, market.symbols, []
     is_whole = len(solution.weights) == len(symbols)
     weights = solution.weights.to_numpy() if is_whole else in_order(solution.weights, symbols)
-    columns = {*with_large_moves(returns).tolist(), *with_many_zeros(returns, np.flatnonzero(weights)).tolist()}
+    columns = {
+        *with_large_moves(returns).tolist(),
+        *with_many_zeros(returns, np.flatnonzero(weights)).tolist(),
+    }
     if doubted := {symbols[c]: c for c in sorted(columns) if symbols[c] not in left_out}:
         held = {symbol: float(weights[column]) for symbol, column in doubted.items()}
-        suspects += suspects_in(returns[:, list(doubted.values())], rows, held, rules, "estimated", len(symbols))
+        suspects += suspects_in(
+            returns[:, list(doubted.values())], rows, held, rules, "estimated", len(symbols)
+        )
     if market.benchmark is not None and len(with_large_moves(own := market.benchmark[:, None])):
         name = market.benchmark_name or "the benchmark"
         suspects += suspects_in(own, rows, {name: 0.0}, rules, "benchmark", 1)

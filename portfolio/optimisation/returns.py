@@ -1,7 +1,6 @@
 """A table of returns, checked and put in order, with the suspect prices that it implies."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 from typing import Any, cast
 
 import numpy as np
@@ -11,12 +10,12 @@ from portfolio.arrays import Days, Floats, Integers
 from portfolio.errors import InputError
 from portfolio.prices.calendar import day_numbers
 from portfolio.prices.detection import detect
-from portfolio.prices.panel import simple_returns
 from portfolio.prices.findings import find_suspects
 from portfolio.prices.frames import by_symbol, dates_of, on_dates
 from portfolio.prices.leaning import Suspect, Use
+from portfolio.prices.panel import simple_returns
 from portfolio.prices.rules import PriceRules
-from portfolio.prices.suspects import Kind, FALSE_RETURNS, drop_unusable, in_hindsight, with_action
+from portfolio.prices.suspects import FALSE_RETURNS, Kind, drop_unusable, in_hindsight, with_action
 
 _LEAST_RETURNS = 3
 # No finding comes of smaller moves, or of fewer returns of zero.
@@ -104,7 +103,12 @@ def _implied(returns: Floats, rows: "pd.Index[Any]") -> tuple[Days, Floats]:
 
 
 def suspects_in(
-    returns: Floats, rows: "pd.Index[Any]", weights: Mapping[str, float], rules: PriceRules, use: Use, offered: int
+    returns: Floats,
+    rows: "pd.Index[Any]",
+    weights: Mapping[str, float],
+    rules: PriceRules,
+    use: Use,
+    offered: int,
 ) -> list[Suspect]:
     """`weights` has the symbol of each column of `returns`. There are `offered` assets in all."""
     (days, levels), suspects = _implied(returns, rows), []

@@ -59,7 +59,8 @@ def build_panel(
     rows = assets.index.get_indexer(offered)
     rows = rows[rows >= 0]
     rows = rows[calendar.open_days(~np.isnan(assets.to_numpy())[rows])]
-    dates = _require_dates(pd.DatetimeIndex(assets.index[rows]), name if parts else None)
+    dates = pd.DatetimeIndex(assets.index[rows])
+    _require_dates(len(dates), 1 if for_last_date else 2, name if parts else None)
     native = calendar.native_frequency(dates)
     frequency = rules.frequency or native
     conversion = None
@@ -71,7 +72,7 @@ def build_panel(
             Conversion(rules.currency, ExchangeRates(pairs), oldest, foreign),
             notes + doubts,
         )
-        first = min(conversion.first_row(dates), len(dates) - 2) if for_last_date else 0
+        first = conversion.first_row(dates) if for_last_date else 0
         rows, dates = rows[first:], dates[first:]
 
     observed = calendar.observation_rows(dates, native, frequency)
@@ -136,14 +137,13 @@ def _offered_dates(
     return pd.DatetimeIndex(dates[dates >= pd.Timestamp(rules.start)] if rules.start else dates)
 
 
-def _require_dates(dates: pd.DatetimeIndex, benchmark: str | None) -> pd.DatetimeIndex:
-    if len(dates) < 2:
+def _require_dates(count: int, least: int, benchmark: str | None) -> None:
+    if count < least:
         whose = f"the assets and the benchmark {benchmark!r}" if benchmark else "the assets"
         raise InputError(
-            f"Too little history: {whose} have prices on {len(dates)} common dates. Check start, "
+            f"Too little history: {whose} have prices on {count} common dates. Check start, "
             "end, and that their dates line up."
         )
-    return dates
 
 
 def _max_gaps(

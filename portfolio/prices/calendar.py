@@ -57,6 +57,8 @@ def native_frequency(dates: pd.DatetimeIndex) -> Frequency:
     spacings = days_between(dates)
     if frequency := frequency_of(spacings):
         return frequency
+    if len(spacings) < 3 and spacings.max(initial=0) < SPACING["weekly"][0]:  # a long weekend
+        return "daily"
     raise InputError(
         f"The dates that the prices share are typically {np.median(spacings):g} days apart, which "
         "is not daily, weekly, monthly, quarterly or yearly. Use prices at one of those."
