@@ -130,6 +130,8 @@ def _show_forecast(decision: "StoredDecision") -> None:
     }
     if known := [f"{name} {risk:.2%}" for name, risk in risks.items() if risk is not None]:
         say(f"Forecast for the target, a year: {', '.join(known)}.")
+    if decision.selected:
+        say(f"Selected: {decision.selected}")
     if decision.correction:
         say(f"Corrected: {decision.correction}")
 

@@ -9,11 +9,15 @@ from flows.live.snapshot import Snapshot
 from flows.live.venues import currency_of
 from portfolio.backtest.decision import Decision
 from portfolio.errors import InputError, PortfolioError
+from portfolio.prices.leaning import Suspect, suspect_caveats
+from portfolio.prices.suspects import overlapping
 from portfolio.words import some_of
 
 
-def single_currency(request: Rebalance, snapshot: Snapshot) -> str | None:
-    """The currency of the assets, None if unknown. The benchmark's must not differ either."""
+def account_currency(request: Rebalance, snapshot: Snapshot) -> str | None:
+    """The key `currency`, or else the one that the assets and the benchmark share, if known."""
+    if request.strategy.rules.currency is not None:
+        return request.strategy.rules.currency
     assets = [*snapshot.universe, *request.holdings]
     examples = {
         currency_of(symbol, snapshot.currencies): symbol
@@ -23,8 +27,8 @@ def single_currency(request: Rebalance, snapshot: Snapshot) -> str | None:
     if len(examples) > 1:
         found = some_of(sorted(f"{symbol} is in {code}" for code, symbol in examples.items()))
         raise InputError(
-            f"Mixed currencies: {found}. Nothing is converted, so keep the universe, the holdings "
-            "and the benchmark to one."
+            f"Mixed currencies: {found}. Set currency to that of the account, and they are "
+            "converted."
         )
     return next(filter(None, (currency_of(s, snapshot.currencies) for s in assets)), None)
 
@@ -45,10 +49,26 @@ def decision_warnings(decision: Decision) -> Iterator[str]:
     yield from (caveat.message for caveat in decision.caveats)
 
 
+def suspect_holdings(
+    request: Rebalance, decision: Decision, findings: pd.DataFrame
+) -> Iterator[str]:
+    """The window's own check knows nothing of holdings that the model was not offered."""
+    rules, today = request.strategy.rules, decision.train_end
+    unseen = request.holdings.keys() - {*decision.candidates, *decision.weights.index}
+    known = findings[findings["symbol"].isin(unseen) & (findings["known_on"] <= today)]
+    met = overlapping(known, decision.train_start, today)
+    suspects = [
+        Suspect("held", symbol, kind, f"{day:%Y-%m-%d}")
+        for symbol, kind, day in zip(met["symbol"], met["kind"], met["first_date"], strict=True)
+        if kind != "currency" and rules.suspect_prices[kind] != "drop"
+    ]
+    return (caveat.message for caveat in suspect_caveats(suspects, rules))
+
+
 def require_no_jump(request: Rebalance, decision: Decision, findings: pd.DataFrame) -> None:
     """Dropping a jump mends the returns, but the orders would still be sized at its price.
 
-    `findings` are those of the benchmark and of the assets that are wanted or held.
+    `findings` are those of the benchmark, the exchange rates and the assets wanted or held.
     """
     today = decision.train_end
     jumped = findings[(findings["kind"] == "jump") & (findings["first_date"] == today)]

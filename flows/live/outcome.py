@@ -13,7 +13,7 @@ Kind = Literal["decided", "repeated", "not_due", "preview"]
 
 _OF_THE_DECISION = (
     *("decision_id", "supersedes", "status", "fallback", "weights", "bank", "currency"),
-    *("forecast_volatility", "forecast_tracking_error", "correction"),
+    *("forecast_volatility", "forecast_tracking_error", "correction", "selected"),
 )
 
 

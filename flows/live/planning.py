@@ -1,6 +1,6 @@
 """The orders of a new decision, with their reasons and warnings, and the limits that stop them."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from functools import partial
 
@@ -42,7 +42,7 @@ def plan_decision(
     as_it_is = planned(trade=False)
     if not trade:
         return as_it_is, warnings
-    restrictions = _restrictions(request, account, weights, decision.candidates)
+    restrictions = _restrictions(live, account, decision, weights)
     last = last_trade(snapshot.earlier)
     last_targets = dict(zip(last.weights.index, last.weights, strict=True)) if last else None
     plan = planned(restrictions)
@@ -50,7 +50,7 @@ def plan_decision(
     _require_within_limits(plan, live)
     warnings.extend(missing_data_warnings(plan, decision))
     warnings.extend(_shortcomings(plan, as_it_is, weights, restrictions))
-    limit = request.strategy.optimiser.constraints.max_turnover
+    limit = decision.strategy.optimiser.constraints.max_turnover
     if limit is not None and account.holdings and plan.turnover > limit + _ROUNDING:
         warnings.append(
             f"The orders turn over {plan.turnover:.1%} of wealth, which is above max_turnover."
@@ -59,11 +59,13 @@ def plan_decision(
 
 
 def _restrictions(
-    request: Rebalance, account: Valuation, weights: Mapping[str, float], offered: Sequence[str]
+    live: LiveSettings, account: Valuation, decision: Decision, weights: Mapping[str, float]
 ) -> Restrictions:
-    live, constraints = request.strategy.live, request.strategy.optimiser.constraints
+    constraints = decision.strategy.optimiser.constraints
     restrictions = Restrictions(
-        caps_of(constraints, weights, offered), buy_only=live.buy_only, frozen=live.untraded
+        caps_of(constraints, weights, decision.candidates),
+        buy_only=live.buy_only,
+        frozen=live.untraded,
     )
     if constraints.max_turnover is None or not account.holdings:
         return restrictions

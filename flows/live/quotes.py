@@ -55,28 +55,24 @@ def load_quotes(
             f"The prices and quantities of {some_of(restated)} are in the shares after a later "
             f"split, and not as quoted on {day}."
         )
+    converts = request.strategy.rules.currency is not None
     quotes = {
         symbol: Quote(
             _as_written(closes[symbol].price, request),
             _lot(symbol, request, units),
-            units.get(symbol),
-            exchange_rate(request, snapshot, symbol, units),
+            units.get(symbol, currency_of(symbol, units) if converts else None),
+            exchange_rate(snapshot, currency_of(symbol, units)),
         )
         for symbol in symbols
     }
     return quotes, warnings
 
 
-def exchange_rate(
-    request: Rebalance, snapshot: Snapshot, symbol: str, units: Mapping[str, str]
-) -> Decimal:
-    """From the symbol's currency to the account's."""
-    currency = currency_of(symbol, units)
-    return rate_of(snapshot, currency) if currency and request.converts else Decimal(1)
-
-
-def rate_of(snapshot: Snapshot, currency: str) -> Decimal:
-    return Decimal(1)
+def exchange_rate(snapshot: Snapshot, currency: str | None) -> Decimal:
+    """Into the account's currency. 1 if the strategy converts nothing."""
+    if currency is None or snapshot.panel.conversion is None:
+        return Decimal(1)
+    return to_decimal(exact(snapshot.exchange_rate(currency)))
 
 
 def _lot(symbol: str, request: Rebalance, units: Mapping[str, str]) -> Quantity:
@@ -147,7 +143,7 @@ def _unit_warnings(symbols: Sequence[str], snapshot: Snapshot) -> list[str]:
             "unit of the cash: check that, or ingest them with their currency."
         ]
     if any(implied.values()) and (others := [s for s in symbols if implied[s] is None]):
-        return [f"The currency of {some_of(others)} is unknown, and taken to be that of the rest."]
+        return [f"The currency of {some_of(others)} is unknown, and taken to be the account's."]
     return []
 
 

@@ -17,6 +17,7 @@ _BY_DATA = {
     "no_start_price": "it has no price at the start of the window",
     "no_end_price": "it has no price at the end of the window",
     "gap": "too many of its prices in the window are missing",
+    "zero_variance": "its price does not move in the window",
     "suspect_price": "it has a suspect price in the window",
 }
 _SAME_TARGET = 5e-5  # less does not show in the words

@@ -42,10 +42,6 @@ class Rebalance:
         """Without those that are left alone."""
         return self.statement.quantities if self.statement else {}
 
-    @property
-    def converts(self) -> bool:
-        return False
-
     def config(self) -> dict[str, Any]:
         return self.strategy.full_config() | self.strategy.live.order_config()
 

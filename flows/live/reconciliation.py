@@ -7,7 +7,6 @@ from dataclasses import dataclass, replace
 
 from duckdb import DuckDBPyConnection
 
-from flows.live.quotes import exchange_rate
 from flows.live.rebalance import Rebalance
 from flows.live.rescaling import Rescaling, describe_split, find_rescalings
 from flows.live.snapshot import Snapshot
@@ -15,7 +14,6 @@ from flows.live.valuation import Valuation
 from portfolio.errors import PortfolioError
 from portfolio.trading.money import exact, written
 from portfolio.trading.orders import OrderPlan, Position
-from portfolio.trading.terms import Quote
 from portfolio.words import some_of
 from storage.prices.actions import Split, load_splits
 from storage.prices.loading import currencies
@@ -64,7 +62,8 @@ def reconcile(
     outside = request.strategy.live.untraded - account.holdings.keys()
     positions = [p for p in (plan.positions if plan else ()) if p.symbol not in outside]
     symbols = sorted({*account.holdings, *(position.symbol for position in positions)})
-    splits, units = load_splits(con, symbols), currencies(con, symbols)
+    splits = load_splits(con, symbols)
+    units = request.strategy.rules.units_of(symbols, currencies(con, symbols))
     since = last.as_of if last else snapshot.as_of
     rescalings = find_rescalings(con, positions, units, splits, since, snapshot.as_of)
     expected = {p.symbol: _Expected(p, rescalings[p.symbol]) for p in positions}
@@ -84,15 +83,12 @@ def reconcile(
             expected[symbol] = replace(expected[symbol], rescaling=Rescaling())
     warnings.extend(_holdings_warnings(account, expected, plan))
     if last.currency in (account.currency, None):
-        values = {
-            symbol: Quote(
-                exact(close.price),
-                currency=units.get(symbol),
-                exchange_rate=exchange_rate(request, snapshot, symbol, units),
-            ).share_value
-            for symbol, close in closing_prices(con, list(expected), snapshot.as_of).items()
+        gone = [symbol for symbol in expected if symbol not in account.quotes]
+        quotes = account.quotes | {
+            symbol: replace(expected[symbol].position.quote, price=exact(close.price))
+            for symbol, close in closing_prices(con, gone, snapshot.as_of).items()
         }
-        prices = {symbol: float(value) for symbol, value in values.items()}
+        prices = {symbol: float(quote.share_value) for symbol, quote in quotes.items()}
         warnings.extend(_wealth_warnings(account, expected, prices, last, plan))
     return warnings
 

@@ -4,10 +4,11 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from decimal import Decimal, localcontext
 
+import pandas as pd
 from duckdb import DuckDBPyConnection
 
 from flows.live.holdings import Statement
-from flows.live.quotes import load_quotes, rate_of
+from flows.live.quotes import exchange_rate, load_quotes
 from flows.live.rebalance import Rebalance
 from flows.live.snapshot import Snapshot
 from portfolio.errors import InputError, unknown_name
@@ -37,6 +38,13 @@ class Valuation:
         return {s: float(n * self.quotes[s].share_value / wealth) for s, n in self.holdings.items()}
 
 
+def current_weights(request: Rebalance, account: Valuation | None) -> "pd.Series[float] | None":
+    """Where bands and turnover limits start. None unless a holdings file says."""
+    if account is None or request.strategy.live.holdings is None:
+        return None
+    return pd.Series(account.weights, dtype=float)
+
+
 def value_account(
     con: DuckDBPyConnection, request: Rebalance, snapshot: Snapshot, currency: str | None
 ) -> Valuation | None:
@@ -64,12 +72,12 @@ def cash_of(
     amounts = request.statement.cash if request.statement else {}
     named = sorted(code for code, amount in amounts.items() if code and amount)
     foreign = [code for code in named if code != (currency or named[0])]
-    if foreign and not request.converts:
+    if foreign and request.strategy.rules.currency is None:
         raise InputError(
             f"The holdings file has cash in {some_of(named)}, and the prices are in "
             f"{currency or 'no stated currency'}. Set currency to convert it, or give --cash."
         )
-    rates = {code: rate_of(snapshot, code) for code in foreign}
+    rates = {code: exchange_rate(snapshot, code) for code in foreign}
     with localcontext(EXACT):
         total = sum((n * rates.get(code or "", 1) for code, n in amounts.items()), Decimal(0))
     return to_decimal(total), [

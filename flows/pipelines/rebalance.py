@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 
-from flows.live.checks import single_currency
+from flows.live.checks import account_currency
 from flows.live.deciding import differences, make_decision
 from flows.live.delivery import deliver_announcement, deliver_file
 from flows.live.due import why_not_due
@@ -16,9 +16,9 @@ from flows.live.outcome import Kind, Outcome
 from flows.live.rebalance import Rebalance
 from flows.live.record import update_record
 from flows.live.snapshot import Snapshot, last_trade, take_snapshot
-from flows.live.valuation import value_account
+from flows.live.valuation import current_weights, value_account
 from flows.live.webhook import announcing_failure, webhook_of
-from flows.pipelines.refresh import refresh_prices
+from flows.pipelines.refresh import refresh_exchange_rates, refresh_prices
 from flows.runtime.step import Step, directly
 from portfolio.errors import InputError, PortfolioError
 from portfolio.trading.orders import OrderPlan
@@ -101,6 +101,7 @@ class _Run:
             # A held one that fails stops the run later, for want of a price.
             for failure in ingest_yahoo(outside, self.request.db, step=self.step).failures:
                 log.warning("Warning: %s: %s.", failure.name, failure.message.rstrip("."))
+            refresh_exchange_rates(strategy, self.request.db, outside, self.step)
 
     def list_last_trade(self) -> list[str]:
         with reading(self.request.db) as con:
@@ -119,14 +120,15 @@ class _Run:
             with reading(request.db) as con:
                 self.outcome = self._repeated(stored, load_order_plan(con, stored))
             return
-        currency = single_currency(request, snapshot)
+        currency = account_currency(request, snapshot)
         # A holding with no price is reported at once, and not only when a rebalance is due.
         with reading(request.db) as con:
             account = value_account(con, request, snapshot, currency)
         notes = account.notes if account else ()
         for note in notes:
             log.info("%s", note)
-        waiting = None if stored else why_not_due(request.strategy, snapshot)
+        current = current_weights(request, account)
+        waiting = None if stored else why_not_due(request.strategy, snapshot, current)
         if waiting and not request.force:
             message = f"No rebalance is due. {waiting} --force makes one now."
             outcome = Outcome("not_due", request.name, snapshot.as_of, message)

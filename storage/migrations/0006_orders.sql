@@ -1,11 +1,14 @@
 ALTER TABLE decisions ADD COLUMN forecast_volatility DOUBLE;
 ALTER TABLE decisions ADD COLUMN forecast_tracking_error DOUBLE;
 ALTER TABLE decisions ADD COLUMN correction VARCHAR;
+ALTER TABLE decisions ADD COLUMN selected VARCHAR;
 ALTER TABLE decisions ADD COLUMN supersedes INTEGER;
 COMMENT ON TABLE decisions IS 'One row a live rebalance. It is stored together with its weights, positions and orders, and none of them is ever changed. A decision that is superseded moves, with them, to superseded_decisions.';
 COMMENT ON COLUMN decisions.forecast_volatility IS 'The volatility a year to expect of the target, forecast out of sample from the past alone. Null if none was made.';
 COMMENT ON COLUMN decisions.forecast_tracking_error IS 'The same for the returns less the benchmark''s.';
 COMMENT ON COLUMN decisions.correction IS 'How a default estimate was corrected for this window. Null if it was not.';
+COMMENT ON COLUMN decisions.selected IS 'The member of select that was picked. Null without select.';
+COMMENT ON COLUMN decisions.benchmark IS 'The benchmark''s symbol, a blend in words, or cash if there is none.';
 COMMENT ON COLUMN decisions.supersedes IS 'The row of superseded_decisions that this decision replaced. Null if none.';
 
 ALTER TABLE decision_positions ALTER lot TYPE DECIMAL(38, 18);

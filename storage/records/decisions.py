@@ -53,6 +53,7 @@ class StoredDecision:
     forecast_volatility: float | None = None
     forecast_tracking_error: float | None = None
     correction: str | None = None
+    selected: str | None = None
     supersedes: int | None = None
     decision_id: int | None = None
     """None until it is stored."""
