@@ -1,5 +1,6 @@
 """The prices and lots at which orders are sized."""
 
+import datetime as dt
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from decimal import Decimal
@@ -17,13 +18,14 @@ from portfolio.prices.currencies import is_minor_unit
 from portfolio.trading.money import PLACES, Quantity, as_quantity, exact, to_decimal
 from portfolio.trading.terms import Quote
 from portfolio.words import some_of
-from storage.prices.actions import load_splits
+from storage.prices.actions import Split, load_splits
 from storage.prices.loading import stored_symbols
 from storage.records.decisions import Close, closing_prices
 
 _COIN = re.compile(r"[A-Z0-9]{2,}-(USD[TC]?|EUR|GBP|JPY|CHF|CAD|AUD|KRW|INR|CNY|BTC|ETH)")
 _COIN_LOT = Decimal("1e-8")
 _SATURDAY = 5
+_WHILE_ORDERS_ARE_PLACED = dt.timedelta(days=7)
 
 
 def load_quotes(
@@ -50,11 +52,7 @@ def load_quotes(
             f"Only adjusted prices are stored for {some_of(adjusted)}, so these stand in for "
             "quotes. They are wrong if a dividend or split came after the as-of date."
         )
-    if restated := sorted({s.symbol for s in load_splits(con, symbols) if s.restates(day)}):
-        warnings.append(
-            f"The prices and quantities of {some_of(restated)} are in the shares after a later "
-            f"split, and not as quoted on {day}."
-        )
+    warnings.extend(_later_splits(load_splits(con, symbols), day))
     converts = request.strategy.rules.currency is not None
     quotes = {
         symbol: Quote(
@@ -73,6 +71,20 @@ def exchange_rate(snapshot: Snapshot, currency: str | None) -> Decimal:
     if currency is None or snapshot.panel.conversion is None:
         return Decimal(1)
     return to_decimal(exact(snapshot.exchange_rate(currency)))
+
+
+def _later_splits(splits: Sequence[Split], day: dt.date) -> Iterator[str]:
+    if restated := sorted({split.symbol for split in splits if split.restates(day)}):
+        yield (
+            f"The prices and quantities of {some_of(restated)} are in the shares after a later "
+            f"split, and not as quoted on {day}."
+        )
+    for split in splits:
+        if day < split.first_date <= day + _WHILE_ORDERS_ARE_PLACED and not split.restates(day):
+            yield (
+                f"{split.symbol} splits on {split.first_date}. For an order placed from then on, "
+                f"multiply its quantity by {split.ratio:.6g}."
+            )
 
 
 def _lot(symbol: str, request: Rebalance, units: Mapping[str, str]) -> Quantity:

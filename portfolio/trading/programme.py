@@ -27,7 +27,7 @@ EXACT_UP_TO = 12
 _NODES_IF_EXACT, _NODES = 2000, 20
 _LAST_RESORT_SECONDS = 10.0
 _FINEST = 10_000  # a line with more lots than this to choose from is continuous, then rounded down
-_MARGIN = 1e-5  # kept under the limits where HiGHS's tolerance would otherwise cross them
+_MARGIN = 1e-5
 # What is turned off here took most of the time, and found nothing closer.
 _OPTIONS: dict[str, bool | float] = {
     "output_flag": False,
@@ -114,6 +114,8 @@ class _Programme:
         }
         widths = [(high - low + 1) * lines[n].lot_value for n, (low, high) in free.items()]
         self.unit = max(widths, default=Decimal(1)) / 100
+        self.margin = _MARGIN
+        """Covers HiGHS's tolerance, and the rounding of the continuous lines."""
         self.is_exact = len(free) <= EXACT_UP_TO
         self.choices = {
             n: self._choice(lines[n], start.trades[n], span) for n, span in free.items()
@@ -126,6 +128,7 @@ class _Programme:
         model, (low, high) = self.model, span
         whole = high - low <= _FINEST
         grain = 1 if whole else (high - low) / 100  # lots in one unit of the column
+        self.margin += 0 if whole else self._scaled(line.lot_value)
         step = self._scaled(line.lot_value) * grain
         column = model.column((low - start) / grain, (high - start) / grain, whole)
         value, was = {column: step}, self._scaled(start * line.lot_value)
@@ -193,7 +196,7 @@ class _Programme:
             self.model.at_most(0, (-sign, total), *((sign, terms) for terms in parts))
         return total
 
-    def solve(self, tolerance: Decimal, margin: float) -> Trades | None:
+    def solve(self, tolerance: Decimal, *, with_margin: bool) -> Trades | None:
         account, start, model, choices = self.account, self.start, self.model, self.choices
         if not choices:
             return None
@@ -202,7 +205,7 @@ class _Programme:
         traded = _combined(*((1, choice.traded) for choice in choices.values()))
 
         def limit(spare: Decimal, *parts: tuple[float, Terms]) -> None:
-            model.at_most(self._scaled(spare) - margin, *parts)
+            model.at_most(self._scaled(spare) - self.margin * with_margin, *parts)
 
         limit(start.spare_cash, (1, bought), (float(1 + account.loan), fees))
         if start.spare_turnover.is_finite():
@@ -246,8 +249,8 @@ def best_within(
 
     `spans` bound each line's lots. Their ends are trades that the line allows.
     """
-    for margin in (0.0, _MARGIN):
-        trades = _Programme(account, start, spans).solve(tolerance, margin)
+    for with_margin in (False, True):
+        trades = _Programme(account, start, spans).solve(tolerance, with_margin=with_margin)
         if trades is None:
             return None
         if (filled := account.fill(trades)).is_allowed:

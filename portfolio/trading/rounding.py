@@ -8,6 +8,7 @@ to the positions furthest below their targets.
 from bisect import bisect_left
 from collections.abc import Callable
 from decimal import Decimal
+from functools import partial
 
 from portfolio.trading.account import ZERO, Account, Filled, Line
 
@@ -31,22 +32,31 @@ class Rounding:
     def paid_for(self) -> Filled:
         """The nearest lots that leave the target's deposit, whatever the caps on groups."""
         bank = self.account.bank
-        return self._shrunk_until(lambda filled: filled.cash >= bank * filled.wealth)
+        return _first_that_is(lambda filled: filled.cash >= bank * filled.wealth, self._rounded)
 
     def improved(self, paid_for: Filled) -> Filled:
         start = paid_for
         if not start.is_allowed:
-            start = self._shrunk_until(
-                lambda filled: min(ZERO, *filled.headroom, filled.spare_cash) == 0
+            start = _first_that_is(
+                lambda filled: min([filled.spare_cash, *filled.headroom]) >= 0, self._rounded
+            )
+        if start.spare_turnover < 0:
+            start = _first_that_is(
+                lambda filled: filled.spare_turnover >= 0, partial(self._cut, start)
             )
         topped_up = self._topped_up(start)
         return topped_up if topped_up.is_allowed and topped_up.loss < start.loss else start
 
-    def _shrunk_until(self, is_enough: Callable[[Filled], bool]) -> Filled:
-        if is_enough(whole := self._rounded(0)):
-            return whole
-        steps = bisect_left(range(_SCALE_STEPS), True, key=lambda n: is_enough(self._rounded(n)))
-        return self._rounded(steps)
+    def _cut(self, plan: Filled, steps: int) -> Filled:
+        """The first half of the steps cuts the purchases to nothing, and the second the sales."""
+        kept = 2 - 2 * Decimal(steps) / _SCALE_STEPS
+        trades = (
+            line.around(lots * max(kept - 1, ZERO))[0]
+            if lots > 0
+            else line.around(lots * min(kept, Decimal(1)))[1]
+            for line, lots in zip(self.account.lines, plan.trades, strict=True)
+        )
+        return self.account.fill(tuple(trades))
 
     def _rounded(self, steps: int) -> Filled:
         lines, shrunk = self.account.lines, self.wealth * (1 - Decimal(steps) / _SCALE_STEPS)
@@ -92,6 +102,13 @@ class Rounding:
             for number, coefficient in caps[place]:
                 headroom[number] -= coefficient * value
         return account.fill(tuple(trades))
+
+
+def _first_that_is(enough: Callable[[Filled], bool], shrunk: Callable[[int], Filled]) -> Filled:
+    """The plan that is shrunk by the fewest steps, or by all of them if none is enough."""
+    if enough(whole := shrunk(0)):
+        return whole
+    return shrunk(bisect_left(range(_SCALE_STEPS), True, key=lambda steps: enough(shrunk(steps))))
 
 
 def _nearest(line: Line, value: Decimal) -> int:

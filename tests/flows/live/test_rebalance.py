@@ -336,7 +336,7 @@ class TestStops:
         desk.assert_stopped(desk.run(DAY, *held, *dropping), 1, f"AAA jump on {DAY}")
         policy = ("--set", "suspect_prices=stop")
         desk.assert_stopped(desk.run("2023-03-08", *held, *policy), 1, "says to stop")
-        assert "leans on suspect prices" in desk.run(DAY, *held, "--force").json["warnings"][0]
+        assert f"AAA jump on {DAY}" in desk.run(DAY, *held, "--force").json["warnings"][0]
 
     def test_returns_are_not_prices(self, desk):
         desk.ingest(desk.market().pct_change().dropna(), "--returns")
@@ -351,7 +351,7 @@ class TestStops:
             (("--holdings", "none.csv"), 2, "no holdings file"),
             (("--as-of", "1/3/23"), 2, "YYYY-MM-DD"),
             (("--as-of", "2023-01-10"), 2, "Too little history"),
-            (("--as-of", "2020-01-10"), 2, "has no price by"),
+            (("--as-of", "2020-01-10"), 2, "no price of IDX by"),
             (("--set", "exchange=XTKZ"), 2, "Did you mean"),
             (("--set", "lot_sizes.AAB=5", *CASH), 2, "symbol in lot_sizes"),
             (("--set", "webhook=http://127.0.0.1/"), 2, "is a secret"),

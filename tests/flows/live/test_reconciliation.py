@@ -141,3 +141,19 @@ def test_a_year_of_recorded_replies_follows_a_ledger(desk, yahoo, shared_data): 
             cash -= (change + 0.001 * abs(change)) * prices[order["symbol"]]
         assert cash >= 0 and result["distance"] < 0.005
     assert len(desk.sql("FROM decisions")) == 12
+
+
+def test_a_split_on_record_that_the_closes_were_not_restated_for(desk):
+    prices = desk.market(["AAA", "BBB"]).rename_axis("date")
+    rows = prices.melt(var_name="symbol", value_name="close", ignore_index=False).reset_index()
+    is_split = (rows["symbol"] == "AAA") & (rows["date"] >= "2023-03-02")
+    rows.loc[is_split, "close"] /= 1.25
+    rows["split"] = 1 + 0.25 * (is_split & (rows["date"] == "2023-03-02"))
+    rows.to_csv("raw.csv", index=False)
+    desk.cli("ingest", "raw.csv")
+    desk.strategy(model="equal-weight")
+    first = desk.run(DAY, "--cash", 100_000)
+    assert warned(first, "multiply its quantity by 1.25")
+    held = fills(first.json)
+    assert "AAA split 5-for-4 on 2023-03-02" in desk.run(LATER, *desk.hold(held)).err
+    assert desk.run(LATER, *desk.hold(held | {"AAA": int(held["AAA"] * 1.25)})).code == 0

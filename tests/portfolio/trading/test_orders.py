@@ -239,6 +239,12 @@ def test_rounding_does_not_break_the_turnover_limit():
     assert plan_orders(*account, quotes(A=1, B=1), FREE, limited).orders == ()
 
 
+def test_a_turnover_limit_that_binds_is_used_up_in_a_large_account():
+    holdings, weights = {"A": Decimal(10**6)}, {"A": 0.9, "B": 0.06, "C": 0.04}
+    terms = quotes(A=17.3, B=23.9, C=7.7), FREE, Restrictions(max_turnover=0.19999)
+    assert 0.1999 < plan_orders(weights, holdings, Decimal(0), *terms).turnover <= 0.19999
+
+
 def test_positions_are_closed_before_they_reverse():
     holdings = {"A": Decimal("10.5"), "B": Decimal(-20), "Z": Decimal(-5)}
     prices, costs = quotes(A=10, B=10, Z=10), Costs(min_fee=Decimal(1))
