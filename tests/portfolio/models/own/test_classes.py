@@ -86,6 +86,13 @@ def test_skfolio_gets_the_benchmark_and_the_previous_weights():
     assert still.weights["S004"] == pytest.approx(0.99, abs=1e-4)
 
 
+@pytest.mark.filterwarnings("ignore:Solver")
+def test_skfolios_failure_is_a_status_only_if_it_is_told_not_to_raise():
+    with pytest.raises(InputError, match="MeanRisk failed"):
+        solve(RETURNS, model=MeanRisk(min_return=1))
+    assert solve(RETURNS, model=MeanRisk(min_return=1, raise_on_failure=False)).status == "failed"
+
+
 def test_a_pipeline_keeps_its_symbols():
     pipeline = Pipeline([("select", SelectKExtremes(k=2)), ("optimise", MeanRisk())])
     held = solve(RETURNS, model=pipeline).weights
