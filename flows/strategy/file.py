@@ -144,9 +144,7 @@ def parse_strategy(values: Mapping[str, Any]) -> StrategyFile:
     if source.yahoo and not (symbols or parsed.fixed_symbols):
         raise InputError("yahoo = true needs symbols or symbols_file to say what to download.")
     here = live.relative_to(Path.cwd())
-    return StrategyFile(
-        parsed.optimiser, parsed.rules, name, source, symbols, here, members=parsed.members
-    )
+    return StrategyFile(**vars(parsed), name=name, source=source, symbols=symbols, live=here)
 
 
 def _universe(source: PriceSource) -> tuple[str, ...] | None:

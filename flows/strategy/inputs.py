@@ -13,10 +13,15 @@ from storage.sources import files
 # Codes such as 7203 and 0005 must not become numbers.
 _TEXT_KEYS = ("name", "benchmark", "symbols", "yahoo")
 _TABLE_KEYS = ("weights", "expected_returns", "market_weights")
+_PORTFOLIOS = ("weights", "benchmark")
 _GRIDS = ("sweep", "select")
 _OWN_MODEL = re.compile(r"(.+\.py):(\w[\w.]*)")
 _PATH_KEYS = ("files", "symbols_file", "membership", "sectors", "scenarios", *_TABLE_KEYS)
 _OWN_PATH_KEYS = ("holdings", "orders_folder")
+
+
+class _Entries(dict[str, Any]):
+    """Some entries of a table, as TABLE.KEY=VALUE sets them."""
 
 
 def read_toml(path: Path) -> dict[str, Any]:
@@ -44,7 +49,7 @@ def parse_assignments(assignments: Iterable[str] | None) -> dict[str, Any]:
             raise InputError(f"--set takes KEY=VALUE, as in --set window=250, not {assignment!r}.")
         value = _parse_value(key, text)
         for name in reversed(_path(key)):
-            value = {name: value}
+            value = _Entries({name: value})
         values = merged(values, value)
     return values
 
@@ -83,11 +88,15 @@ def with_flags(assignments: Iterable[str] | None, **flags: object) -> dict[str, 
 
 
 def merged(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
-    """`changes` over `base`. Tables are merged entry by entry."""
+    """`changes` over `base`. Tables are merged entry by entry, but for a whole portfolio."""
     result = dict(base)
     for key, value in changes.items():
         both_tables = isinstance(value, Mapping) and isinstance(result.get(key), Mapping)
-        result[key] = merged(result[key], value) if both_tables else value
+        if both_tables and (isinstance(value, _Entries) or key not in _PORTFOLIOS):
+            is_part = isinstance(result[key], _Entries)
+            value = merged(result[key], value)
+            value = _Entries(value) if is_part else value
+        result[key] = value
     return result
 
 

@@ -145,7 +145,7 @@ def window_caveats(decisions: Decisions) -> list[Caveat]:
     return [
         *suspect_caveats(suspects, strategy.rules),
         *([Caveat("weights", unmet)] if unmet else []),
-        *data_caveats(windows.panel, strategy, windows.timing),
+        *(c for c in data_caveats(windows.panel, strategy, windows.timing) if c.kind != "start"),
     ]
 
 

@@ -187,4 +187,6 @@ def _config(decisions: Decisions, timing: Timing) -> dict[str, Any]:
         "rebalance": timing.rhythm,
         "hold": timing.clock.hold,
     }
-    return config | resolved | ({"window": timing.window} if "window" in config else {})
+    if "window" not in decisions.strategy.varied:
+        resolved["window"] = timing.window
+    return {"model": "select", "solver": "select", "seed": 0} | config | resolved

@@ -23,6 +23,9 @@ class Strategy:
     rules: Rules
     members: Mapping[str, "Strategy"] = field(default_factory=dict, kw_only=True)
     """What `select` chooses among, by label. `optimiser` and `rules` are then the first one's."""
+    varied: tuple[str, ...] = field(default=(), kw_only=True)
+    written: tuple[str, ...] = field(default=(), kw_only=True)
+    """With `select`: the keys in its table, and those that were given beside it."""
 
     @classmethod
     def parse(cls, values: Mapping[str, Any], other_keys: Iterable[str] = ()) -> "Strategy":
@@ -43,7 +46,10 @@ class Strategy:
         expanded = expand_grid(rest, grid, shared_keys(), table="select")
         members = {label: _parse_one(keys, others) for label, keys in expanded.items()}
         first = next(iter(members.values()))
-        return Strategy(first.optimiser, first.rules, members=members)
+        written = tuple(key for key in rest if key not in grid)
+        return Strategy(
+            first.optimiser, first.rules, members=members, varied=tuple(grid), written=written
+        )
 
     @staticmethod
     def keys() -> frozenset[str]:
@@ -54,14 +60,22 @@ class Strategy:
         """Every key with its value, as JSON values."""
         if not self.members:
             return self.optimiser.config() | self.rules.model_dump(mode="json")
+        configs = [member.config() for member in self.members.values()]
         found: dict[str, list[Any]] = {}
-        for member in self.members.values():
-            for key, value in member.config().items():
-                if value not in found.setdefault(key, []):
-                    found[key].append(value)
-        varied = {key: values for key, values in found.items() if len(values) > 1}
-        config = {key: values[0] for key, values in found.items() if key not in varied}
-        return {"model": "select", "solver": "select", "seed": 0} | config | {"select": varied}
+        for key, value in (item for config in configs for item in config.items()):
+            if value not in found.setdefault(key, []):
+                found[key].append(value)
+        # What is not in the table but follows from it, such as a model's defaults, is left out.
+        shared = {
+            key: values[0]
+            for key, values in found.items()
+            if key not in self.varied and len(values) == 1 and all(key in each for each in configs)
+        }
+        written = {key: found[key][0] for key in self.written if key in found}
+        if len(hashes := found.get("model_hash", [])) and "model" in self.varied:
+            written["model_hash"] = " ".join(filter(None, hashes))
+        config = {key: value for key, value in (shared | written).items() if value is not None}
+        return config | {"select": {key: found[key] for key in self.varied if key in found}}
 
     @property
     def candidates(self) -> "list[Strategy]":

@@ -133,3 +133,13 @@ def test_a_grid_gives_parameters_to_their_owners(write):
 def test_grid_mistakes(write, grid, message):
     with pytest.raises(InputError, match=message):
         load_grid(write(f'benchmark = "X"\n{grid}'))
+
+
+def test_a_whole_portfolio_replaces_the_files_and_an_entry_changes_it(write):
+    path = write('model = "fixed"\nweights = { A = 0.3, B = 0.3 }')
+
+    def weights(*assignments):
+        return load_strategy(path, parse_assignments(assignments)).optimiser.model.weights
+
+    assert weights("weights={C=0.2}") == {"C": 0.2}
+    assert weights("weights.B=0.5", "weights.1306.T=0.1") == {"A": 0.3, "B": 0.5, "1306.T": 0.1}
