@@ -166,17 +166,9 @@ def _show_account(decision: "StoredDecision", plan: "OrderPlan") -> None:
     _print_exactly(("symbol", "lot", "held", "after", "target %", "after %"), positions)
     say("")
     if plan.orders:
-        shown = (
-            "symbol",
-            "action",
-            "quantity",
-            "price",
-            "currency",
-            "lot",
-            "value",
-            "fee",
-            "reason",
-        )
+        shown = [
+            "action" if column == "side" else column for column in COLUMNS if column != "action"
+        ]
         rows = [dict(zip(COLUMNS, order_cells(order), strict=True)) for order in plan.orders]
         say("Orders, in this sequence")
         _print_exactly(shown, [[row[column] for column in shown] for row in rows])

@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
 from fractions import Fraction
+from statistics import median
 
 import pandas as pd
 from duckdb import DuckDBPyConnection
@@ -20,6 +21,8 @@ from storage.records.decisions import Close, closing_prices
 # change. An adjusted one falls with each dividend, and adjusted returns include a period's worth.
 _QUOTE_RESTATED, _ADJUSTED_RESTATED, _RETURNS_DIFFER = map(math.log, (1.019, 1.09, 1.19))
 _DAYS_MOVE = math.log(1.06)  # by which a jump may miss a split's ratio
+# On a day when the median of this many other holdings moves this far, a jump is taken as real.
+_A_MARKET, _TURMOIL = 3, math.log(1.04)
 
 
 @dataclass(frozen=True)
@@ -130,9 +133,11 @@ def _split_sized_jumps(
     jumps = findings[is_recent & (findings["kind"] == "jump")]
     found = {}
     for symbol, day in zip(jumps["symbol"], jumps["first_date"].dt.date, strict=True):
-        before, after = (
-            closing_prices(con, [symbol], day - dt.timedelta(days))[symbol].price for days in (1, 0)
-        )
+        eve, on_day = (closing_prices(con, symbols, day - dt.timedelta(days)) for days in (1, 0))
+        others = [on_day[s].adjusted / eve[s].adjusted for s in eve if s != symbol]
+        if len(others) >= _A_MARKET and _apart(median(others), 1) > _TURMOIL:
+            continue
+        before, after = eve[symbol].price, on_day[symbol].price
         move = max(before / after, after / before)
         ratio = min(1.5, max(round(move), 2), key=lambda ratio: _apart(ratio, move))
         if _apart(ratio, move) < _DAYS_MOVE:

@@ -157,3 +157,13 @@ def test_a_split_on_record_that_the_closes_were_not_restated_for(desk):
     held = fills(first.json)
     assert "AAA split 5-for-4 on 2023-03-02" in desk.run(LATER, *desk.hold(held)).err
     assert desk.run(LATER, *desk.hold(held | {"AAA": int(held["AAA"] * 1.25)})).code == 0
+
+
+def test_a_halving_in_a_crash_of_the_market_is_no_split(desk):
+    prices = desk.market()
+    prices.loc[EX_DATE:] *= [0.5, 0.9, 0.9, 0.9, 0.9]
+    desk.ingest(prices)
+    desk.strategy(model="equal-weight")
+    held = fills(desk.run(DAY, "--cash", 100_000).json)
+    assert not desk.sql("FROM price_findings WHERE symbol = 'AAA' AND kind = 'jump'").empty
+    assert desk.run(LATER, *desk.hold(held)).json["outcome"] == "decided"
