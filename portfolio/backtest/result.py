@@ -8,6 +8,7 @@ import pandas as pd
 from portfolio.backtest.cash_flows import Money
 from portfolio.caveat import Caveat
 from portfolio.evaluation.metrics import information_ratio
+from portfolio.models.base import Aim
 from portfolio.units import Clock
 
 State = Literal["complete", "ruined", "stopped"]
@@ -33,6 +34,8 @@ class Backtest:
     money: Money | None = None
     raw_returns: pd.DataFrame | None = None
     """If valuation set false moves aside: the returns with them."""
+    aim: Aim | None = None
+    """What the model tried to do. None if only the model's name in `config` tells."""
 
     @property
     def information_ratio(self) -> float | None:

@@ -16,7 +16,7 @@ def align(records: Sequence[pd.DataFrame]) -> list[pd.DataFrame]:
     Dropping it would lose a move that the other record counts a day later.
     """
     dates = reduce(pd.Index.intersection, (record.index for record in records)).sort_values()
-    return [_on_dates(record[SERIES], dates) for record in records]
+    return [_on_dates(record.filter([*SERIES, "risk_free"]), dates) for record in records]
 
 
 def _on_dates(record: pd.DataFrame, dates: "pd.Index[pd.Timestamp]") -> pd.DataFrame:
@@ -26,7 +26,8 @@ def _on_dates(record: pd.DataFrame, dates: "pd.Index[pd.Timestamp]") -> pd.DataF
     return (1 + within).groupby(dates[dates.searchsorted(within.index)]).prod() - 1
 
 
-def overfitting(aligned: Sequence[pd.DataFrame]) -> float | None:
-    """The probability of backtest overfitting among aligned records."""
-    active = [record["portfolio"] - record["benchmark"] for record in aligned]
+def overfitting(aligned: Sequence[pd.DataFrame], over: str = "benchmark") -> float | None:
+    """The probability of backtest overfitting among aligned records: of their IRs, or with
+    `over="risk_free"` of their Sharpe ratios."""
+    active = [record["portfolio"].to_numpy() - record[over].to_numpy() for record in aligned]
     return overfitting_probability(np.column_stack(active)) if active else None

@@ -4,15 +4,15 @@ import math
 from dataclasses import dataclass
 from typing import Literal
 
+import numpy as np
 import pandas as pd
 
 from portfolio.arrays import Floats
+from portfolio.evaluation.bootstrap import LEVEL, Estimate
 from portfolio.evaluation.metrics import Performance, performance
 from portfolio.evaluation.overfitting import deflated_ir
 from portfolio.evaluation.significance import (
-    LEVEL,
     MIN_OBSERVATIONS,
-    Estimate,
     Significance,
     dominant_extremes,
     same_returns,
@@ -97,6 +97,12 @@ class Judgement:
         return self.trials.count == 1 or (self.deflated or 0) >= 1 - LEVEL
 
 
+def risk_free_of(returns: pd.DataFrame) -> Floats:
+    return (
+        returns["risk_free"].to_numpy(float) if "risk_free" in returns else np.zeros(len(returns))
+    )
+
+
 def _extremes(active: Floats, returns: pd.DataFrame) -> "pd.Series[float]":
     return pd.Series(active, returns.index)[dominant_extremes(active)]
 
@@ -104,18 +110,18 @@ def _extremes(active: Floats, returns: pd.DataFrame) -> "pd.Series[float]":
 def judge(
     returns: pd.DataFrame, periods_per_year: float, trials: Trials | None = None
 ) -> Judgement:
-    """`returns` has the columns portfolio, benchmark and equal_weight."""
+    """`returns` has the columns portfolio, benchmark and equal_weight, and may have risk_free."""
     trials = trials or Trials()
     portfolio, benchmark, equal = (returns[name].to_numpy(float) for name in SERIES)
-    active = portfolio - benchmark
+    active, cash = portfolio - benchmark, risk_free_of(returns)
     own, equal_own = _extremes(active, returns), _extremes(equal - benchmark, returns)
     calm = returns.drop(own.index.union(equal_own.index))
     again = judge(calm, periods_per_year, trials) if len(calm) < len(returns) else None
     return Judgement(
         observations=len(returns),
-        portfolio=performance(portfolio, benchmark, periods_per_year),
-        benchmark=performance(benchmark, benchmark, periods_per_year),
-        equal_weight=performance(equal, benchmark, periods_per_year),
+        portfolio=performance(portfolio, benchmark, periods_per_year, cash),
+        benchmark=performance(benchmark, benchmark, periods_per_year, cash),
+        equal_weight=performance(equal, benchmark, periods_per_year, cash),
         is_equal_weight=len(returns) > 0 and same_returns(portfolio, equal),
         tests=significance(portfolio, benchmark, equal, periods_per_year),
         trials=trials,

@@ -49,9 +49,31 @@ class Performance:
     annual_volatility: float | None = None
     tracking_error: float | None = None
     max_drawdown: float | None = None
+    sharpe_ratio: float | None = None
+    sortino_ratio: float | None = None
+    calmar_ratio: float | None = None
+    beta: float | None = None
+    alpha: float | None = None
 
 
-def performance(returns: Floats, benchmark: Floats, periods_per_year: float) -> Performance:
+def sortino_ratio(excess: Floats) -> float | None:
+    """Mean over the root mean square of the losses, per observation. Gains count as no loss."""
+    downside = math.sqrt(np.mean(np.minimum(excess, 0) ** 2))
+    return float(excess.mean() / downside) if downside > _NO_TRACKING_ERROR else None
+
+
+def regression(excess: Floats, market: Floats) -> tuple[float, float] | None:
+    """Alpha per observation, and beta. None if the market does not vary, as cash does not."""
+    if len(market) < 2 or market.std(ddof=1) <= _NO_TRACKING_ERROR:
+        return None
+    centred = market - market.mean()
+    beta = float(centred @ excess / (centred @ centred))
+    return float(excess.mean() - beta * market.mean()), beta
+
+
+def performance(
+    returns: Floats, benchmark: Floats, periods_per_year: float, risk_free: Floats | float = 0.0
+) -> Performance:
     if not len(returns):
         return Performance()
 
@@ -61,11 +83,18 @@ def performance(returns: Floats, benchmark: Floats, periods_per_year: float) -> 
     growth = wealth(returns)[-1]
     with np.errstate(over="ignore"):
         annual_growth = growth ** (periods_per_year / len(returns))
+    clock, excess, fall = Clock(periods_per_year), returns - risk_free, drawdowns(returns).max()
+    line = regression(excess, benchmark - risk_free)
     return Performance(
-        ir=Clock(periods_per_year).annualised_ratio(information_ratio(returns - benchmark)),
+        ir=clock.annualised_ratio(information_ratio(returns - benchmark)),
         total_return=float(growth - 1),
         annual_return=float(annual_growth - 1),
         annual_volatility=annual_spread(returns),
         tracking_error=annual_spread(returns - benchmark),
-        max_drawdown=float(drawdowns(returns).max()),
+        max_drawdown=float(fall),
+        sharpe_ratio=clock.annualised_ratio(information_ratio(excess)),
+        sortino_ratio=clock.annualised_ratio(sortino_ratio(excess)),
+        calmar_ratio=float((annual_growth - 1) / fall) if fall > _NO_TRACKING_ERROR else None,
+        beta=line and line[1],
+        alpha=line and clock.per_year(line[0]),
     )

@@ -38,7 +38,8 @@ def deflated_ir(active: Floats, hurdle: float) -> float | None:
     if ir is None or len(active) < MIN_OBSERVATIONS:
         return None
     scores = (active - active.mean()) / active.std()
-    variance = 1 - np.mean(scores**3) * ir + (np.mean(scores**4) - 1) / 4 * ir**2
+    squares = scores**2  # higher powers are slow
+    variance = 1 - np.mean(squares * scores) * ir + (np.mean(squares**2) - 1) / 4 * ir**2
     if not variance > 0:
         return None
     return NormalDist().cdf((ir - hurdle) * math.sqrt((len(active) - 1) / variance))

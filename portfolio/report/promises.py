@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
+from portfolio.evaluation.bootstrap import LEVEL
 from portfolio.evaluation.coverage import Coverage, coverage, tail_loss
-from portfolio.evaluation.significance import LEVEL
 from portfolio.report.blocks import Section, Tile
 from portfolio.report.charts import BLUE, RED, Chart, by_period, period_axis, points
 from portfolio.report.record import TrackRecord

@@ -4,8 +4,9 @@ from dataclasses import dataclass
 
 import pandas as pd
 
+from portfolio.evaluation.bootstrap import LEVEL, Estimate
 from portfolio.evaluation.judgement import SIGNIFICANT, Grade, Judgement
-from portfolio.evaluation.significance import LEVEL, MIN_OBSERVATIONS, Estimate
+from portfolio.evaluation.significance import MIN_OBSERVATIONS
 from portfolio.report.record import TrackRecord
 from portfolio.report.wording import confidence, day, interval, p_equals, percent, ratio
 from portfolio.words import plural

@@ -1,60 +1,98 @@
 """Keeps the figures that SQL cannot compute, the bootstrap's and a sweep's, beside the runs."""
 
 import math
+from collections.abc import Sequence
+from dataclasses import dataclass
 
+import pandas as pd
 from duckdb import DuckDBPyConnection
 
+from portfolio.arrays import Floats
 from portfolio.evaluation.alignment import align, overfitting
-from portfolio.evaluation.judgement import Trials, judge
+from portfolio.evaluation.judgement import SERIES, Trials
+from portfolio.evaluation.metrics import information_ratio
 from portfolio.evaluation.overfitting import deflated_ir, luck_ir
-from storage.database.rows import Row, records
-from storage.records.queries import load_returns, summaries
+from portfolio.evaluation.significance import dominant_extremes, significance
+from portfolio.units import Clock
+from storage.database.rows import execute_on
+from storage.records.queries import load_returns
+
+
+@dataclass(frozen=True, eq=False)
+class Trial:
+    """What is judged of a run that is being stored."""
+
+    run_id: int
+    returns: pd.DataFrame
+    state: str
+    benchmark: str
+    frequency: str
+    periods_per_year: float
+
+    @property
+    def active(self) -> Floats:
+        return self.returns["portfolio"].to_numpy(float) - self.returns["benchmark"].to_numpy(float)
+
+
+def store_trials(
+    con: DuckDBPyConnection, runs: Sequence[Trial], sweep_id: int | None = None
+) -> None:
+    """Fill `run_significance`, and `sweep_significance` if the runs are the whole of a sweep."""
+    tables = {"run_significance": [_tested(run) for run in runs]}
+    if sweep_id is not None:
+        tables["sweep_significance"] = _as_trials(runs, sweep_id)
+    for table, rows in tables.items():
+        frame = pd.DataFrame(rows, dtype=float).rename(columns=str)  # NaN is stored as null
+        execute_on(con, frame, f"INSERT INTO {table} FROM incoming")
+
+
+def _tested(run: Trial) -> list[float | None]:
+    portfolio, benchmark, equal = (run.returns[name].to_numpy(float) for name in SERIES)
+    tests = significance(portfolio, benchmark, equal, run.periods_per_year)
+    ir, gain, lead = tests.ir, tests.gain, tests.lead
+    return [
+        run.run_id,
+        *((ir.low, ir.high, ir.p_value) if ir else [None] * 3),
+        *((gain.value, gain.low, gain.high, gain.p_value) if gain else [None] * 4),
+        *((lead.value, lead.p_value) if lead else [None] * 2),
+        *(int(dominant_extremes(each - benchmark).sum()) for each in (portfolio, equal)),
+    ]
+
+
+def _as_trials(members: Sequence[Trial], sweep_id: int) -> list[list[float | None]]:
+    complete = [run for run in members if run.state == "complete"]
+    irs = [
+        Clock(run.periods_per_year).annualised_ratio(information_ratio(run.active))
+        for run in complete
+    ]
+    luck = luck_ir(irs, len(members))
+    alike = len({(run.benchmark, run.frequency) for run in complete}) == 1
+    probability = overfitting(align([run.returns for run in complete])) if alike else None
+    deflated = {
+        run.run_id: deflated_ir(run.active, luck / math.sqrt(run.periods_per_year))
+        for run in complete
+    }
+    return [
+        [run.run_id, sweep_id, len(members), luck, deflated.get(run.run_id), probability]
+        for run in members
+    ]
+
+
+def _stored(con: DuckDBPyConnection, key: str, value: int) -> list[Trial]:
+    query = (
+        f"SELECT run_id, state, benchmark, frequency, periods_per_year FROM runs WHERE {key} = ?"
+    )
+    rows = con.execute(f"{query} ORDER BY 1", [value]).fetchall()
+    return [Trial(row[0], load_returns(con, row[0]), *row[1:]) for row in rows]
 
 
 def store_significance(con: DuckDBPyConnection, run_id: int) -> None:
-    """Fill `run_significance`. Call it in the run's transaction, after its returns."""
-    [(periods_per_year,)] = con.execute(
-        "SELECT periods_per_year FROM runs WHERE run_id = ?", [run_id]
-    ).fetchall()
-    judgement = judge(load_returns(con, run_id), periods_per_year)
-    ir, gain, lead = judgement.tests.ir, judgement.tests.gain, judgement.tests.lead
-    con.execute(
-        "INSERT INTO run_significance VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)",
-        [
-            run_id,
-            *((ir.low, ir.high, ir.p_value) if ir else [None] * 3),
-            *((gain.value, gain.low, gain.high, gain.p_value) if gain else [None] * 4),
-            *((lead.value, lead.p_value) if lead else [None] * 2),
-            len(judgement.extremes),
-            len(judgement.equal_weight_extremes),
-        ],
-    )
+    store_trials(con, _stored(con, "run_id", run_id))
 
 
 def store_sweep_significance(con: DuckDBPyConnection, sweep_id: int) -> None:
-    """Fill `sweep_significance`. Call it when the sweep's last member is stored."""
-    members = records(con, "FROM runs WHERE sweep_id = ? ORDER BY run_id", [sweep_id])
-    complete = [run for run in members if run["state"] == "complete"]
-    returns = {run["run_id"]: load_returns(con, run["run_id"]) for run in complete}
-    rows = summaries(con, list(returns))
-    luck = luck_ir([row["out_of_sample_ir_annualised"] for row in rows], len(members))
-    alike = len({(run["benchmark"], run["frequency"]) for run in complete}) == 1
-    probability = overfitting(align(list(returns.values()))) if alike else None
-
-    def deflated(run: Row) -> float | None:
-        if run["run_id"] not in returns:
-            return None
-        own = returns[run["run_id"]]
-        active = (own["portfolio"] - own["benchmark"]).to_numpy()
-        return deflated_ir(active, luck / math.sqrt(run["periods_per_year"]))
-
-    con.executemany(
-        "INSERT INTO sweep_significance VALUES (?, ?, ?, ?, ?, ?)",
-        [
-            [run["run_id"], sweep_id, len(members), luck, deflated(run), probability]
-            for run in members
-        ],
-    )
+    rows = _as_trials(_stored(con, "sweep_id", sweep_id), sweep_id)
+    con.executemany("INSERT INTO sweep_significance VALUES (?, ?, ?, ?, ?, ?)", rows)
 
 
 def sweep_standing(con: DuckDBPyConnection, sweep_id: int) -> Trials:

@@ -5,10 +5,10 @@ from arch.bootstrap import CircularBlockBootstrap
 from scipy import signal, stats
 
 from benchmarks import calibration
+from portfolio.evaluation.bootstrap import t_tail_bound
 from portfolio.evaluation.judgement import Trials, judge
 from portfolio.evaluation.significance import (
     Significance,
-    _t_tail_bound,
     dominant_extremes,
     significance,
 )
@@ -54,7 +54,7 @@ def test_the_interval_covers_short_fat_tailed_and_autocorrelated_records(size, m
 
 @pytest.mark.parametrize(("distance", "freedom"), [(4, 5), (4, 200), (9, 30)])
 def test_the_far_tail_is_a_close_upper_bound(distance, freedom):
-    assert 1 <= _t_tail_bound(distance, freedom) / (2 * stats.t.sf(distance, freedom)) < 1.1
+    assert 1 <= t_tail_bound(distance, freedom) / (2 * stats.t.sf(distance, freedom)) < 1.1
 
 
 def test_results_repeat():
