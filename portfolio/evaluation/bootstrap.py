@@ -102,7 +102,7 @@ class Bootstrap:
         spreads = self._spreads(figure.gradients)
         with np.errstate(divide="ignore", invalid="ignore"):
             distances = np.abs(figure.values[1:] - figure.values[0]) / spreads[1:]
-            # A resample with no variation has no figure. Counting it as extreme widens the interval.
+            # A resample with no variation has no figure. As an extreme, it widens the interval.
             pivots = np.where(np.isnan(distances), np.inf, distances * math.sqrt(self._n_blocks))
         centre = float(figure.values[0] if value is None else value) * scale
         error = float(spreads[0]) * math.sqrt(self._length / self._count) * scale
