@@ -5,6 +5,7 @@ pick one of the family, and its least value over the polytope is a bound on the 
 """
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -67,12 +68,8 @@ def least_cvar(returns: Floats, confidence: float, polytope: Polytope) -> Floats
     scaled, _ = in_typical_units(returns)
     most = min(1 / ((1 - confidence) * len(scaled)), 1.0)
     tail = (1 - most * np.arange(len(scaled))).clip(0, most)
-    # The lift is the value at risk, counted from a level below that of any mix.
-    best = polytope.ceilings(scaled)
-    lowest = np.sort(-best)[::-1][min(int(1 / most), len(tail) - 1)] - 0.1
     risk = Risk(
         scaled,
-        -lowest,
         surplus=True,
         shortfall_cost=most,
         lift=True,
@@ -124,11 +121,19 @@ def least_lpm(returns: Floats, order: int, threshold: float, polytope: Polytope)
 def _guesses(polytope: Polytope, risk: Risk) -> Iterator[tuple[Floats, Floats, Floats]]:
     """By the method that suits the shape, and then by the other."""
     observations, assets = risk.exposures.shape
-    methods = [mixes, _by_reweighting if risk.soft else _by_simplex]
+    methods = [_by_interior_point, _by_reweighting if risk.soft else _by_simplex]
     if assets <= max(observations, _FEW_ASSETS):
         methods.reverse()
     for method in methods if polytope.roomy else ():
         yield from method(polytope, risk)
+
+
+def _by_interior_point(polytope: Polytope, risk: Risk) -> Iterator[tuple[Floats, Floats, Floats]]:
+    if risk.lift and risk.shortfall_cost:
+        # Its variables are positive, so the lift counts from below any mix's value at risk.
+        best = np.sort(polytope.ceilings(risk.exposures))
+        risk = replace(risk, level=best[min(int(1 / risk.shortfall_cost), len(best) - 1)] + 0.1)
+    return mixes(polytope, risk)
 
 
 def _by_simplex(polytope: Polytope, risk: Risk) -> Iterator[tuple[Floats, Floats, Floats]]:
