@@ -38,7 +38,7 @@ def guesses(
     if lift:
         rank = min(int(1 / cost), len(returns) - 1)
         shortfalls -= np.sort(shortfalls)[-1 - rank]
-    dual = _Dual(polytope, returns, level, cost * (shortfalls > 0), cost, lift)
+    dual = _Dual(polytope, returns, level, np.where(shortfalls > 0, cost, 0.0), cost, lift)
     order = np.argsort((-dual.assumed @ returns)[polytope.assets], kind="stable")
     enough = int(polytope.widths[order].cumsum().searchsorted(1.5 * polytope.budget)) + 1
     days = np.argsort(np.abs(shortfalls), kind="stable")[:_FIRST_DAYS]
@@ -109,9 +109,9 @@ class _Dual:
 
     def misplaced(self) -> Floats:
         """How far each observation left out lies on the other side of the line than assumed."""
-        shortfalls = self._level - self._returns @ self.mix - self._lift
+        shortfalls: Floats = self._level - self._returns @ self.mix - self._lift
         shortfalls[self._days] = 0
-        return np.where(self.assumed > 0, -shortfalls, shortfalls)
+        return np.asarray(np.where(self.assumed > 0, -shortfalls, shortfalls))
 
     def gains(self) -> Floats:
         """What each piece left out would gain."""

@@ -95,7 +95,9 @@ def problem_of(returns, benchmark, settings, limits=None, reach=None):
     """`reach` sets a target that share of the way from the lowest mean allowed to the highest."""
     optimiser = Optimiser.parse(settings)
     symbols = tuple(f"S{asset}" for asset in range(returns.shape[1]))
-    problem = pose(Market(symbols, returns, benchmark, estimators=optimiser.estimators), optimiser)
+    # Unprotected, so that bad prices reach the kernels.
+    market = Market(symbols, returns, benchmark, estimators=optimiser.estimators, protected=False)
+    problem = pose(market, optimiser)
     problem = replace(problem, limits=limits or problem.limits)
     if reach is None or not isinstance(problem.model, TargetModel):
         return problem
