@@ -15,9 +15,10 @@ from flows.live.venues import exchange_of
 from flows.strategy.prices import load_stored, stored_universe
 from portfolio.backtest.decision import Trade
 from portfolio.errors import InputError, PortfolioError
+from portfolio.prices.calendar import open_days
 from portfolio.prices.panel import Panel
 from portfolio.prices.rates import OLDEST_EXCHANGE_RATE, missing_rate
-from portfolio.prices.venues import currency_of
+from portfolio.prices.venues import venue_of
 from portfolio.units import Frequency
 from storage.database.connection import reading
 from storage.prices.loading import currencies, load_prices, stored_symbols
@@ -89,10 +90,11 @@ def take_snapshot(request: Rebalance) -> Snapshot:
         universe, stored = stored_universe(con, [strategy]), set(stored_symbols(con))
         symbols = [*universe, *strategy.benchmark_symbols, *request.holdings]
         units = strategy.rules.units_of(symbols, currencies(con, symbols))
-        stored_days = pd.DatetimeIndex(
-            load_prices(con, strategy.benchmark_symbols or universe).index
-        )
+        paced = load_prices(con, strategy.benchmark_symbols or universe)
         decisions = load_decisions(con, request.name)
+    stored_days = pd.DatetimeIndex(paced.index)
+    if not strategy.benchmark_symbols:
+        stored_days = stored_days[open_days(paced.notna().to_numpy())]
     pacer = strategy.benchmark if strategy.benchmark_symbols else "the universe"
     sessions, cutoff = _find_session(request, exchange_of(strategy.live, universe, units))
     # A day on which the benchmark has a price is a session, whatever the calendar says.
@@ -103,8 +105,10 @@ def take_snapshot(request: Rebalance) -> Snapshot:
     held = {*([] if trade is None else trade.weights.index), *(request.holdings.keys() & stored)}
     panel = _load_panel(request, universe, sorted(held - {*universe}), cutoff.date())
     if strategy.live.max_price_age is None and panel.native == "daily":
-        _require_whole_day(panel, expected, sessions is None and _spans_exchanges(universe, units))
-    _require_fresh(request, panel, *_newest_wanted(sessions, stored_days, cutoff))
+        _require_whole_day(panel, expected)
+    # Where the benchmark traded and most of the universe was on holiday, its day is no session.
+    newest = expected if _was_closed(panel, expected) else panel.dates[-1]
+    _require_fresh(request, panel, newest, *_newest_wanted(sessions, stored_days, cutoff))
     if sessions is None:
         log.info(
             "No one exchange calendar is known for these prices, so the stored dates of %s serve "
@@ -114,10 +118,6 @@ def take_snapshot(request: Rebalance) -> Snapshot:
     if (end := strategy.rules.end) and end < expected.date():
         log.info("end (%s) bounds backtests only. --as-of bounds a rebalance.", end)
     return Snapshot(panel, universe, sessions or Sessions(stored_days), units, decisions)
-
-
-def _spans_exchanges(universe: list[str], units: Mapping[str, str]) -> bool:
-    return len({currency_of(symbol, units) for symbol in universe}) > 1
 
 
 def _find_session(request: Rebalance, exchange: str | None) -> tuple[Sessions | None, pd.Timestamp]:
@@ -147,14 +147,26 @@ def _load_panel(request: Rebalance, universe: list[str], outside: list[str], end
     return stored.panel_for_decision(widened.rules.model_copy(update={"end": end}))
 
 
-def _require_whole_day(panel: Panel, day: pd.Timestamp, may_be_holiday: bool) -> None:
-    if panel.dates[-1] < day:
-        holiday = " If their exchange is closed, run again when it has opened." * may_be_holiday
-        pacer = panel.benchmark_name if panel.benchmark_symbols else "an asset"
+def _require_whole_day(panel: Panel, day: pd.Timestamp) -> None:
+    if panel.dates[-1] < day and not _was_closed(panel, day):
         raise PortfolioError(
-            f"Stale prices: {pacer} has a price on {day.date()}, but most of the "
-            f"universe has none after {panel.dates[-1].date()}. Ingest the missing prices.{holiday}"
+            f"Stale prices: {panel.benchmark_name} has a price on {day.date()}, but most of the "
+            f"universe has none after {panel.dates[-1].date()}. Ingest the missing prices."
         )
+
+
+def _was_closed(panel: Panel, day: pd.Timestamp) -> bool:
+    """Whether most assets' exchanges had no session from the panel's last date up to `day`."""
+    if panel.dates[-1] >= day:
+        return False
+    venues = [venue_of(symbol, panel.provenance.currencies) for symbol in panel.symbols]
+    calendars = {
+        venue: exchange_sessions(venue.exchange, day.date()) for venue in filter(None, {*venues})
+    }
+    closed = {
+        venue for venue, own in calendars.items() if own and own.last_until(day) <= panel.dates[-1]
+    }
+    return 2 * sum(venue in closed for venue in venues) > len(venues)
 
 
 def _newest_wanted(
@@ -173,10 +185,11 @@ def _newest_wanted(
 def _require_fresh(
     request: Rebalance,
     panel: Panel,
+    newest: pd.Timestamp,
     wanted: pd.Timestamp,
     earliest: pd.Timestamp,
 ) -> None:
-    newest, allowed = panel.dates[-1], request.strategy.live.max_price_age
+    allowed = request.strategy.live.max_price_age
     if allowed is None:
         allowed = _AGE_BETWEEN_PRICES[panel.native] + (wanted - earliest).days
     if (wanted - newest).days > allowed:

@@ -36,7 +36,7 @@ def write_up(decisions: Decisions) -> Backtest:
     state: State = "complete" if len(held) == len(kept) else "stopped"
     book: Book | None = None
     notes: list[Caveat] = []
-    extras: dict[str, Any] = {}
+    extras: dict[str, Any] = {"aim": None if strategy.members else strategy.optimiser.model.aim}
     if len(held):
         amounts = (
             None if rules.initial_capital is None else scheduled_flows(panel, rules, timing, trades)

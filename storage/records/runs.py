@@ -1,19 +1,36 @@
 """Storing finished backtests. The caller's transaction stores a run whole or not at all."""
 
 import datetime as dt
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass
 from pathlib import PurePath
 from typing import Any
 
+import numpy as np
 import pandas as pd
+import pyarrow as pa
 from duckdb import DuckDBPyConnection
 
 from portfolio import __version__
 from portfolio.backtest.result import Backtest
 from storage.database.encoding import strict_json
 from storage.database.rows import Row, execute_on, records
-from storage.records.significance import store_significance, store_sweep_significance
+from storage.records.significance import Trial, store_trials
+
+_ROWS_AT_ONCE = 500_000
+_TABLES: dict[str, Callable[[Backtest], pd.DataFrame | None]] = {
+    "periods": lambda run: run.periods.assign(
+        figures=[strict_json(each) if each else "{}" for each in run.periods["figures"].tolist()]
+    ),
+    "weights": lambda run: run.weights,
+    "gains": lambda run: run.gains,
+    "estimates": lambda run: run.estimates,
+    "daily_returns": lambda run: run.returns,
+    "raw_returns": lambda run: run.raw_returns,
+    "run_wealth": lambda run: run.wealth,
+    "run_money": lambda run: run.money and pd.DataFrame([asdict(run.money)]),
+    "run_warnings": lambda run: pd.DataFrame([asdict(caveat) for caveat in run.warnings]),
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,46 +41,71 @@ class NewRun:
     """The result's own configuration, with where its prices came from."""
 
 
-def save_run(con: DuckDBPyConnection, run: NewRun, sweep_id: int | None = None) -> int:
+def save_run(con: DuckDBPyConnection, run: NewRun) -> int:
+    return _save(con, [run], None)[0]
+
+
+def save_sweep(con: DuckDBPyConnection, members: Sequence[NewRun]) -> int:
+    [(sweep_id,)] = con.execute("SELECT nextval('sweep_ids')").fetchall()
+    _save(con, members, sweep_id)
+    return int(sweep_id)
+
+
+def _save(con: DuckDBPyConnection, runs: Sequence[NewRun], sweep_id: int | None) -> list[int]:
+    ids = con.execute("SELECT nextval('run_ids') FROM range(?) ORDER BY 1", [len(runs)]).fetchall()
+    by_id = {run_id: run for (run_id,), run in zip(ids, runs, strict=True)}
+    headers = [
+        _header(run) | {"run_id": run_id, "sweep_id": sweep_id} for run_id, run in by_id.items()
+    ]
+    execute_on(con, pa.Table.from_pylist(headers), "INSERT INTO runs BY NAME FROM incoming")
+    for table, frame_of in _TABLES.items():
+        _insert(con, table, ((run_id, frame_of(run.result)) for run_id, run in by_id.items()))
+    described = ("benchmark", "frequency", "periods_per_year")
+    trials = [
+        Trial(run_id, run.result.returns, run.result.state, *(run.config[key] for key in described))
+        for run_id, run in by_id.items()
+    ]
+    store_trials(con, trials, sweep_id)
+    return list(by_id)
+
+
+def _header(run: NewRun) -> Row:
     result, config = run.result, run.config
-    [(run_id,)] = con.execute("SELECT nextval('run_ids')").fetchall()
     copied = ("solver", "benchmark", "frequency", "periods_per_year", "seed")
-    header = {key: config[key] for key in copied} | {
-        "run_id": run_id,
+    return {key: config[key] for key in copied} | {
         "model": PurePath(config["model"]).name,  # the config keeps the folder of a user's own
+        "aim": result.aim,
         "name": run.name,
-        "sweep_id": sweep_id,
         "created_at": dt.datetime.now(dt.UTC).replace(tzinfo=None),
         "state": result.state,
         "config": strict_json(config),
         "data_fingerprint": result.fingerprint,
         "version": __version__,
     }
-    slots = ", ".join(f"${column}" for column in header)
-    con.execute(f"INSERT INTO runs ({', '.join(header)}) VALUES ({slots})", header)
-    for table, frame in (
-        ("periods", result.periods.assign(figures=result.periods["figures"].map(strict_json))),
-        ("weights", result.weights),
-        ("gains", result.gains),
-        ("estimates", result.estimates),
-        ("daily_returns", result.returns.reset_index()),
-        ("raw_returns", None if result.raw_returns is None else result.raw_returns.reset_index()),
-        ("run_wealth", None if result.wealth is None else result.wealth.reset_index()),
-        ("run_money", result.money and pd.DataFrame([asdict(result.money)])),
-        ("run_warnings", pd.DataFrame([asdict(caveat) for caveat in result.warnings])),
-    ):
-        insert = f"INSERT INTO {table} BY NAME SELECT {run_id:d} AS run_id, * FROM incoming"
-        execute_on(con, () if frame is None else frame, insert)
-    store_significance(con, run_id)
-    return int(run_id)
 
 
-def save_sweep(con: DuckDBPyConnection, members: Sequence[NewRun]) -> int:
-    [(sweep_id,)] = con.execute("SELECT nextval('sweep_ids')").fetchall()
-    for member in members:
-        save_run(con, member, sweep_id)
-    store_sweep_significance(con, sweep_id)
-    return int(sweep_id)
+def _insert(
+    con: DuckDBPyConnection, table: str, frames: Iterable[tuple[int, pd.DataFrame | None]]
+) -> None:
+    """Many runs go in one statement, as each takes milliseconds however few its rows."""
+    waiting: dict[int, pd.DataFrame] = {}
+
+    def flush() -> None:
+        rows = pd.concat(waiting.values())
+        rows = rows.reset_index(drop=rows.index.name is None)
+        rows["run_id"] = np.repeat(list(waiting), [len(frame) for frame in waiting.values()])
+        execute_on(con, rows, f"INSERT INTO {table} BY NAME FROM incoming")
+        waiting.clear()
+
+    count = 0
+    for run_id, frame in frames:
+        if frame is not None and len(frame):
+            waiting[run_id], count = frame, count + len(frame)
+        if count > _ROWS_AT_ONCE:
+            flush()
+            count = 0
+    if waiting:
+        flush()
 
 
 def run_warnings(con: DuckDBPyConnection, run_id: int) -> list[tuple[str, str]]:

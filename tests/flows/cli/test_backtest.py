@@ -64,7 +64,7 @@ def test_a_failure_while_storing_leaves_nothing(cli, market, monkeypatch):
         raise OSError("no space")
 
     ingest(cli, *market)
-    monkeypatch.setattr("storage.records.runs.store_significance", fail)
+    monkeypatch.setattr("storage.records.runs.store_trials", fail)
     assert cli(*BACKTEST).code == 1
     for table in ("runs", "periods", "weights", "estimates", "daily_returns"):
         assert query(cli, f"FROM {table}").empty
