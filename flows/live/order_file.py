@@ -40,7 +40,7 @@ def short_hash(text: str) -> str:
 
 
 def order_cells(order: Order) -> tuple[object, ...]:
-    """In the order of `COLUMNS`. Value and fee are rounded for reading. No number has an exponent."""
+    """In the order of `COLUMNS`. Value and fee are rounded, and no number has an exponent."""
     cells = {column: getattr(order, column) for column in COLUMNS}
     cells.update(value=to_decimal(order.value, 2), fee=to_decimal(order.fee, 2))
     return tuple(written(cell) if isinstance(cell, Quantity) else cell for cell in cells.values())
