@@ -54,7 +54,7 @@ class Decision:
 
     @property
     def bank(self) -> float:
-        return float(bank_share(self.weights.to_numpy(np.float64)))
+        return float(bank_share(np.asarray(self.weights, dtype=np.float64)))
 
     @property
     def trade(self) -> Trade | None:

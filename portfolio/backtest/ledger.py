@@ -128,7 +128,7 @@ def _periods(
     in_sample = decisions.in_sample_irs(kept)
     first_returns = windows.starts + 1 if strategy.fixed_symbols is None else windows.ends
     texts = {name: pd.array(decisions.text(name)[kept], dtype="str") for name in TEXTS}
-    labels = np.array(list(strategy.members or {None: None}), dtype=object)
+    labels = np.array([*strategy.members, None])
     # A calendar month is whole with any number of sessions, unless the data or the run cut it.
     is_cut = np.isin(np.arange(count), (0, count - 1)) if timing.rhythm != "hold" else True
     columns = {

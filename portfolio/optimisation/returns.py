@@ -99,7 +99,7 @@ def _implied(returns: Floats, rows: "pd.Index[Any]") -> tuple[Days, Floats]:
     if isinstance(rows, pd.DatetimeIndex) and (steps := np.diff(day_numbers(rows))).min() > 0:
         days = np.cumsum(np.concatenate([[0, steps[0]], steps]))
     levels = np.cumprod(np.insert(1 + returns, 0, 1, axis=0), axis=0)
-    return days.astype(np.int32), levels
+    return days.astype(np.int32), np.asarray(levels, dtype=np.float64)
 
 
 def suspects_in(
@@ -150,4 +150,5 @@ def with_many_zeros(values: Floats, columns: Integers) -> Integers:
     columns, zeros = columns[enough := zeros.sum(axis=0) > _FEW_ZEROS], zeros[:, enough]
     counts = np.cumsum(zeros, axis=0)
     runs = counts[_FEW_ZEROS:] - counts[:-_FEW_ZEROS] == _FEW_ZEROS
-    return columns.compress(runs.any(axis=0))
+    stale: Integers = columns.compress(runs.any(axis=0))
+    return stale

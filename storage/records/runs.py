@@ -28,7 +28,7 @@ _TABLES: dict[str, Callable[[Backtest], pd.DataFrame | None]] = {
     "daily_returns": lambda run: run.returns,
     "raw_returns": lambda run: run.raw_returns,
     "run_wealth": lambda run: run.wealth,
-    "run_money": lambda run: run.money and pd.DataFrame([asdict(run.money)]),
+    "run_money": lambda run: pd.DataFrame([asdict(run.money)]) if run.money else None,
     "run_warnings": lambda run: pd.DataFrame([asdict(caveat) for caveat in run.warnings]),
 }
 
