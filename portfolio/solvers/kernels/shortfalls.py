@@ -115,9 +115,8 @@ class _Dual:
 
     def gains(self) -> Floats:
         """What each piece left out would gain."""
-        gains = (self.prices @ self._returns)[
-            self._polytope.assets
-        ] + self._limit_prices @ self._rows
+        earnings = (self.prices @ self._returns)[self._polytope.assets]
+        gains = earnings + self._limit_prices @ self._rows
         gains[self._pieces] = 0
         return np.asarray(gains)
 
