@@ -114,9 +114,10 @@ def _print_result(result: dict[str, Any], in_sample: bool) -> None:
         shares = result["risk_shares"]
         holdings = [(name, weight, shares.get(name)) for name, weight in held]
         print_table(("symbol", "weight", "risk_share"), holdings)
-    if held := _largest_first(result.get("sector_weights", {})):
-        say("")
-        print_table(("sector", "weight"), held)
+    for heading in ("sector", "group"):
+        if held := _largest_first(result.get(f"{heading}_weights", {})):
+            say("")
+            print_table((heading, "weight"), held)
     if scenarios := result.get("scenarios"):
         say("")
         print_table(list(scenarios[0]), [list(row.values()) for row in scenarios])

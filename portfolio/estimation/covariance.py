@@ -71,11 +71,11 @@ class Covariance:
         return cls(np.zeros(len(matrix)), np.sqrt(values.clip(0))[:, None] * vectors.T)
 
 
-def low_rank(rows: Floats) -> Floats:
-    """F with F'F = rows'rows, and no more rows than columns."""
+def low_rank(rows: Floats, gram: Floats | None = None) -> Floats:
+    """F with F'F = rows'rows, which is `gram` if known, and no more rows than columns."""
     if len(rows) <= rows.shape[1]:
         return rows
-    gram = rows.T @ rows
+    gram = rows.T @ rows if gram is None else gram
     with suppress(np.linalg.LinAlgError):
         factors = np.linalg.cholesky(gram).T
         # Cholesky is several times as quick, but loses half the digits of a nearly riskless mix.
@@ -98,18 +98,17 @@ def ewma_covariance(returns: Floats, weights: Floats) -> Covariance:
     return _from_rows((returns - weights @ returns) * scale[:, None])
 
 
-def squared_norm(centred: Floats) -> float:
-    """Of X'X. XX' has the same Frobenius norm, so it comes from whichever is smaller."""
-    gram = centred @ centred.T if len(centred) <= centred.shape[1] else centred.T @ centred
-    return float(np.vdot(gram, gram))
+def smaller_gram(centred: Floats) -> Floats:
+    """X'X or XX'. They have the same trace and Frobenius norm."""
+    return centred @ centred.T if len(centred) <= centred.shape[1] else centred.T @ centred
 
 
-def identity_shrinkage(centred: Floats) -> float:
+def identity_shrinkage(centred: Floats, gram: Floats) -> float:
     """Ledoit and Wolf's intensity toward a multiple of the identity."""
     observations, assets = centred.shape
     row_squares = np.einsum("ti,ti->t", centred, centred)
     mean_variance = row_squares.sum() / (observations * assets)
-    norm = squared_norm(centred) / observations**2
+    norm = np.vdot(gram, gram) / observations**2
     noise = (row_squares @ row_squares / observations - norm) / observations
     distance = norm - assets * mean_variance**2
     return float(min(max(noise, 0) / distance, 1.0)) if assets > 1 and distance > 0 else 0.0
@@ -121,7 +120,8 @@ def ledoit_wolf(returns: Floats) -> Covariance:
     Equal to scikit-learn's, which divides by T.
     """
     centred = returns - returns.mean(axis=0)
-    return _toward_identity(centred, identity_shrinkage(centred))
+    gram = smaller_gram(centred)
+    return _toward_identity(centred, gram, identity_shrinkage(centred, gram))
 
 
 def oracle_approximating(returns: Floats) -> Covariance:
@@ -131,12 +131,14 @@ def oracle_approximating(returns: Floats) -> Covariance:
     """
     observations, assets = returns.shape
     centred = returns - returns.mean(axis=0)
-    norm, trace = squared_norm(centred), float(np.square(centred).sum())
+    gram = smaller_gram(centred)
+    norm, trace = float(np.vdot(gram, gram)), float(gram.trace())
     distance = (observations + 1) * (norm - trace**2 / assets)
-    return _toward_identity(centred, min((norm + trace**2) / distance, 1) if distance > 0 else 1)
+    shrinkage = min((norm + trace**2) / distance, 1) if distance > 0 else 1
+    return _toward_identity(centred, gram, shrinkage)
 
 
-def _toward_identity(centred: Floats, shrinkage: float) -> Covariance:
-    mean_variance = np.einsum("ti,ti->t", centred, centred).sum() / centred.size
-    centred *= np.sqrt((1 - shrinkage) / len(centred))
-    return _from_rows(centred, shrinkage * mean_variance)
+def _toward_identity(centred: Floats, gram: Floats, shrinkage: float) -> Covariance:
+    factors = low_rank(centred, gram)
+    factors *= np.sqrt((1 - shrinkage) / len(centred))
+    return Covariance(np.full(centred.shape[1], shrinkage * gram.trace() / centred.size), factors)

@@ -11,7 +11,7 @@ import math
 import numpy as np
 
 from portfolio.arrays import Floats
-from portfolio.estimation.covariance import Covariance, identity_shrinkage, low_rank
+from portfolio.estimation.covariance import Covariance, identity_shrinkage, low_rank, smaller_gram
 
 _CLIP = 4.5
 """In the asset's own robust deviations, on an ordinary day."""
@@ -59,7 +59,7 @@ def robust_covariance(returns: Floats) -> Covariance:
     scores /= np.sqrt(own)
     # Halving the odds did better out of sample than Ledoit and Wolf's intensity, which is the best
     # for the matrix and not for the portfolio.
-    intensity = identity_shrinkage(scores)
+    intensity = identity_shrinkage(scores, smaller_gram(scores))
     intensity /= 2 - intensity
 
     if (moving := deviations > _LEAST_DEVIATION).any():

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from portfolio.arrays import Floats
-from portfolio.estimation.covariance import Covariance, low_rank, sample_covariance, squared_norm
+from portfolio.estimation.covariance import Covariance, low_rank, sample_covariance, smaller_gram
 
 # A smaller deviation is the rounding of a constant return.
 _CONSTANT = 1e-13
@@ -58,7 +58,7 @@ def _toward_average(scores: Floats, deviations: Floats, average: float) -> float
     rows, variances = scores * deviations, deviations**2
     centred = rows * math.sqrt(observations - 1)
     squares, cross = centred**2, 1 - 2 * (observations - 1) / observations
-    norm, own_norm = squared_norm(rows), variances @ variances
+    norm, own_norm = np.square(smaller_gram(rows)).sum(), variances @ variances
     along = float(np.square(rows @ deviations).sum())
     noise = np.mean(squares.sum(axis=1) ** 2) + cross * norm
     own_noise = np.square(squares).sum() / observations + cross * own_norm

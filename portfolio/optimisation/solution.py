@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping
 from dataclasses import asdict, dataclass, field
 from functools import cached_property
+from html import escape
 from typing import Any, Self
 
 import pandas as pd
@@ -15,6 +16,7 @@ TRADABLE: frozenset[Status] = frozenset({"optimal", "feasible", "unbounded"})
 
 # Shared, because building a Series takes longer than a small forecast.
 _NO_SHARES = pd.Series(dtype=float)
+_ROWS_SHOWN = 20
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,7 +32,7 @@ class Forecast:
     """Each holding's share of the estimated variance. They sum to 1."""
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Solution:
     status: Status
     weights: "pd.Series[float]" = field(default_factory=lambda: pd.Series(dtype=float))
@@ -48,15 +50,37 @@ class Solution:
     promise: Promise | None = None
     figures: Mapping[str, Any] = field(default_factory=dict)
     """The model's and solver's own figures, as JSON values."""
-    solve_seconds: float = field(default=0.0, repr=False)
+    solve_seconds: float = 0.0
     correction: str | None = None
     """How the default estimates were corrected for this window, if they were."""
     cautions: tuple[str, ...] = ()
     """Warnings about this window's estimates."""
     warnings: tuple[Caveat, ...] = ()
     """All that `solve` warned of, `correction` and `cautions` included."""
-    forecast: Forecast | Callable[[], Forecast] | None = field(default=None, repr=False)
+    forecast: Forecast | Callable[[], Forecast] | None = None
     """A function is called when a forecast is first read, so that unread ones cost nothing."""
+
+    def __repr__(self) -> str:
+        return f"<Solution {self._headline()}>"
+
+    def _repr_html_(self) -> str:
+        lines = [self._headline(), *(warning.message for warning in self.warnings)]
+        if self.reason and len(self.weights):
+            lines.insert(1, self.reason)
+        largest = self._held().head(_ROWS_SHOWN).to_frame("weight")
+        table = largest.to_html(float_format="{:.1%}".format) if len(largest) else ""
+        return "".join(f"<p>{escape(line)}</p>" for line in lines) + table
+
+    def _held(self) -> "pd.Series[float]":
+        return self.weights[self.weights != 0].sort_values(key=abs, ascending=False)
+
+    def _headline(self) -> str:
+        if self.weights.empty:
+            return f"{self.status}: {self.reason}"
+        held = self._held()
+        largest = ", ".join(f"{symbol} {weight:.1%}" for symbol, weight in held.head(3).items())
+        count = f"{self.status}: {len(held):,} of {len(self.weights):,} assets held"
+        return f"{count}, largest {largest}" if largest else count
 
     @cached_property
     def _forecast(self) -> Forecast:
