@@ -26,6 +26,8 @@ from storage.sources.files import read_prices
 Run = Callable[..., Backtest]
 
 _OURS = ("auto", "robust", "ledoit-wolf", "sample", "oas", "constant-correlation", "factor")
+# It takes 2 s for one window of 150 assets.
+_MOST_FOR_EXP_COV = 50
 _FORECAST_MODELS = ("mean-variance", "min-variance", "min-tracking-error", "max-ir", "cvar")
 
 
@@ -43,16 +45,18 @@ class _PyPortfolioOpt:
         return self
 
 
-def _peers() -> dict[str, Any]:
+def _peers(assets: int) -> dict[str, Any]:
     from skfolio import moments
 
-    return {
+    peers = {
         "skfolio DenoiseCovariance": moments.DenoiseCovariance(),
         "skfolio GerberCovariance": moments.GerberCovariance(),
         "skfolio ShrunkCovariance": moments.ShrunkCovariance(),
         "PyPortfolioOpt single factor": _PyPortfolioOpt("ledoit_wolf_single_factor"),
-        "PyPortfolioOpt exp_cov": _PyPortfolioOpt("exp_cov"),
     }
+    if assets <= _MOST_FOR_EXP_COV:
+        peers["PyPortfolioOpt exp_cov"] = _PyPortfolioOpt("exp_cov")
+    return peers
 
 
 def _realised(result: Backtest, active: bool) -> float:
@@ -60,8 +64,8 @@ def _realised(result: Backtest, active: bool) -> float:
     return float(returns.std() * result.config["periods_per_year"] ** 0.5)
 
 
-def _comparison(run: Run, with_peers: bool) -> Iterator[list[str]]:
-    estimators = {name: name for name in _OURS} | (_peers() if with_peers else {})
+def _comparison(run: Run, peers: dict[str, Any]) -> Iterator[list[str]]:
+    estimators = {name: name for name in _OURS} | peers
     for name, covariance in estimators.items():
         row = [name]
         for model, active in (("mean-variance", False), ("min-tracking-error", True)):
@@ -117,7 +121,8 @@ def main() -> None:
     title = f"{arguments.files[0].name}, {prices.shape[1]:,} assets"
     if arguments.table == "compare":
         header = ["covariance", "least volatility", "least tracking error"]
-        print_table(title, header, _comparison(run, not arguments.no_peers))
+        peers = {} if arguments.no_peers else _peers(prices.shape[1])
+        print_table(title, header, _comparison(run, peers))
     else:
         header = ["model", "volatility: forecast / realised", "tracking error: the same"]
         print_table(title, [*header, "forecast VaR breached", "in-sample VaR"], _forecasts(run))

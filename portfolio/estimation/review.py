@@ -17,6 +17,8 @@ from portfolio.estimation.thin import Marked, mark_to_market
 _HARMFUL_SHARE = 0.1
 _MANY_THIN = 5
 _LONG_STILL = 20
+# An index fund strays from its index by less than this share of the index's variance.
+_TRACKER_SHARE, _FEWEST_FOR_A_TRACKER = 0.07, 50
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,13 +93,15 @@ class Review:
         if self.whole:
             return self.whole.quiet(active)
         if active not in self._quiet:
-            returns = self.assets.returns
-            index = self.benchmark if active else None
-            self._quiet[active] = far_quieter(returns if index is None else returns - index.returns)
+            returns, index = self.assets.returns, self.benchmark_returns
+            if active and index is not None:
+                self._quiet[active] = _far_quieter(returns - index[:, None], float(index.var()))
+            else:
+                self._quiet[active] = _far_quieter(returns)
         return self._quiet[active]
 
 
-def far_quieter(returns: Floats) -> Mask:
+def _far_quieter(returns: Floats, index_variance: float = 0.0) -> Mask:
     observations = len(returns)
     means = returns.sum(axis=0) / observations
     variances = np.einsum("ti,ti->i", returns, returns) / observations - means * means
@@ -108,4 +112,6 @@ def far_quieter(returns: Floats) -> Mask:
     # An average that is owed to one asset's wild day is not the rest being louder.
     if quiet.any() and 2 * np.count_nonzero(variances > scaled[quiet].max()) < len(quiet) - 1:
         quiet &= scaled < np.mean(clipped_scores(returns)[1] ** 2)
+    if index_variance and observations >= _FEWEST_FOR_A_TRACKER:
+        quiet |= variances < _TRACKER_SHARE * min(index_variance, typical)
     return quiet

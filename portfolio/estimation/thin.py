@@ -18,7 +18,8 @@ _INTEREST_PAYMENT, _FEWEST_PAYMENTS = 0.01, 3
 _FROZEN_SHARE, _FROZEN_DAYS = 0.9, 50
 # A price that has hardly moved is taken to be as risky as its peers, with this many moves' weight.
 _PEER_MOVES = 10
-_CORRELATION_WITH_MARKET = 0.7
+# Following the market exactly would pass for tracking it, so this much variance is added.
+_OWN_SHARE = 0.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,12 +57,12 @@ def mark_to_market(returns: Floats) -> Marked:
         blend = (squares[thin] + _PEER_MOVES * peer) / (moves[thin] + _PEER_MOVES)
         per_move = np.maximum(np.minimum(per_move, 4 * peer), np.minimum(blend, peer))
         market = returns @ (traded / np.sqrt(np.where(traded, squares, 1)))
-        market *= _CORRELATION_WITH_MARKET / (market.std() or 1)
+        market /= market.std() or 1
     followed = gaps * np.outer(market, np.sqrt(per_move))
     marked = returns.copy(order="K")
     marked[:, thin] += followed - followed.mean(axis=0)
-    explained = _CORRELATION_WITH_MARKET**2 if traded.any() else 0
-    return Marked(marked, thin, gaps.mean(axis=0) * per_move * (1 - explained), peer)
+    own_share = _OWN_SHARE if traded.any() else 1
+    return Marked(marked, thin, gaps.mean(axis=0) * per_move * own_share, peer)
 
 
 def _risky(returns: Floats, moves: Integers) -> Mask:

@@ -155,3 +155,12 @@ def test_a_price_that_never_moves_is_cash_only_by_its_name_or_at_par():
     symbols = ["A", "B", "CASHMERE", "Cash (USD)"]
     reasons = Screen().apply(np.zeros((10, 4)), symbols, stays_at_par(prices))[1]
     assert reasons.tolist() == [None, "zero_variance", "zero_variance", None]
+
+
+def test_a_fund_that_tracks_loosely_is_still_recognised():
+    found = solve(
+        RETURNS.assign(FUND=BENCHMARK + 0.002 * NOISE).iloc[:, 22:],
+        BENCHMARK,
+        model="min-tracking-error",
+    )
+    assert found.weights["FUND"] > 0.8
