@@ -99,8 +99,5 @@ class Estimators(MeanSettings):
             return ewma_covariance(returns, self._weights(returns))
         return _COVARIANCES[self.covariance](returns)
 
-    def estimate(self, returns: Floats) -> Moments:
-        return Moments(self.estimate_mean(returns), self.estimate_covariance(returns))
-
     def _weights(self, returns: Floats) -> Floats:
         return ewma_weights(len(returns), self.half_life or DEFAULT_HALF_LIFE)

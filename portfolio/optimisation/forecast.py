@@ -15,7 +15,7 @@ import pandas as pd
 
 from portfolio.arrays import Floats
 from portfolio.errors import PortfolioError
-from portfolio.estimation.remarks import Risk, remarks_on
+from portfolio.estimation.remarks import Remarks, Risk, remarks_on
 from portfolio.market import Market
 from portfolio.models.answer import Promise
 from portfolio.models.base import Model
@@ -52,7 +52,7 @@ def optimise_and_forecast(
 
     def solve(informed: Market) -> Solution:
         solution = optimise(informed, optimiser, previous, seed)
-        correction, cautions = _remarks(informed, optimiser.model)
+        correction, cautions = remarks_for(informed, optimiser.model)
         forecast = None
         if len(solution.weights):
             weights = solution.weights.to_numpy(np.float64, copy=True)
@@ -91,9 +91,10 @@ def _very_frequent(clock: Clock) -> bool:
     return clock.periods_per_year > _MOST_TRADES_A_YEAR * clock.hold
 
 
-def _remarks(market: Market, model: Model) -> tuple[str | None, tuple[str, ...]]:
+def remarks_for(market: Market, model: Model) -> Remarks:
+    """What was corrected in the estimates that this model reads, and what does harm."""
     if market.returns is None or min(market.returns.shape) < 1 or model.name in _BLIND_MODELS:
-        return None, ()
+        return Remarks(None, ())
     risk: Risk = "total" if model.benchmark_use == "none" else "active"
     if not model.uses_covariance:
         risk = "scenarios"

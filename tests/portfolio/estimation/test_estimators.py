@@ -42,10 +42,11 @@ def test_sample_covariance_and_its_products_equal_numpy(sample):
 @given(returns())
 def test_ewma_equals_pandas(sample):
     sample = sample[:, :4]
-    ours = Estimators(mean="ewma", covariance="ewma", half_life=9).estimate(sample)
+    ours = Estimators(mean="ewma", covariance="ewma", half_life=9)
     peer = pd.DataFrame(sample).ewm(halflife=9)
-    assert ours.mean == pytest.approx(peer.mean().iloc[-1].to_numpy())
-    assert ours.covariance.dense() == pytest.approx(peer.cov().loc[len(sample) - 1].to_numpy())
+    assert ours.estimate_mean(sample) == pytest.approx(peer.mean().iloc[-1].to_numpy())
+    matrix = ours.estimate_covariance(sample).dense()
+    assert matrix == pytest.approx(peer.cov().loc[len(sample) - 1].to_numpy())
 
 
 def test_james_stein_comes_near_the_bayes_error():

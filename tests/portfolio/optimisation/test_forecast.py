@@ -176,3 +176,17 @@ def test_a_solution_shows_its_largest_holdings_as_text():
     found = Solution("optimal", weights)
     assert repr(found).endswith("3 of 4 assets held, largest <b> 120.0%, D -50.0%, A 30.0%>")
     assert "<b>" not in found._repr_html_() and "-50.0%" in found._repr_html_()
+
+
+def test_solve_gives_the_forecast_of_the_backtest_on_that_day(cli, tmp_path):
+    prices, benchmark = simulated_market(30, 130, churn=0)
+    prices.assign(INDEX=benchmark).to_csv(tmp_path / "prices.csv")
+    period = run_backtest(prices, benchmark, model="cvar").periods.iloc[0]
+    assert cli("ingest", "prices.csv").code == 0
+    flags = ("--benchmark", "INDEX", "--model", "cvar", "--as-of", period["train_end"].date())
+    found = cli("solve", *flags, "--json").json
+    for key in ("forecast_volatility", "forecast_tracking_error"):
+        assert found[key] == pytest.approx(period[key], rel=1e-9)
+    assert found["forecast_promise"]["target"] == pytest.approx(period["forecast_target"])
+    table = cli("solve", *flags).out
+    assert table.index("forecast_value_at_risk") < table.index("value_at_risk (in sample)")
