@@ -75,4 +75,5 @@ def _risky(returns: Floats, moves: Integers) -> Mask:
         return risky
     paid = (moves >= _FEWEST_PAYMENTS) & (squares < _INTEREST_PAYMENT**2 * moves)
     paid[paid] = returns[:, paid].min(axis=0) >= -UNCHANGED
-    return risky & ~paid
+    risky[paid] = False
+    return risky

@@ -55,7 +55,7 @@ def optimise_and_forecast(
         correction, cautions = remarks_for(informed, optimiser.model)
         forecast = None
         if len(solution.weights):
-            weights = solution.weights.to_numpy(np.float64, copy=True)
+            weights = np.array(solution.weights.to_numpy(), np.float64)
             forecast = partial(_forecast, informed, weights, solution.promise, optimiser, seed)
         return replace(
             solution,
@@ -193,7 +193,7 @@ def _refitted(
 ) -> Floats | None:
     """Without the previous weights, which were fitted to the held-out block too."""
     try:
-        weights = optimise(part, optimiser, None, seed).weights.to_numpy(np.float64)
+        weights = np.asarray(optimise(part, optimiser, None, seed).weights.to_numpy(), np.float64)
     except PortfolioError:  # such as a function that needs the whole window
         return None
     if len(weights) != len(chosen):

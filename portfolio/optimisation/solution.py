@@ -116,7 +116,7 @@ class Solution:
     @classmethod
     def decoded(cls, values: Mapping[str, Any]) -> Self:
         forecast = Forecast(**_typed(values["forecast"], "risk_shares"))
-        rest = {"forecast": forecast, "cautions": tuple(values["cautions"])}
+        rest: dict[str, Any] = {"forecast": forecast, "cautions": tuple(values["cautions"])}
         return cls(**_typed(values, "weights") | rest)
 
 
