@@ -102,7 +102,9 @@ def _errors(logs: Floats, shared: Floats, usual: float) -> tuple[Floats, list[in
         jump = deviations[row] if size[row] > _JUMP else 0
         if (back := _reversal(own, row, slack)) is not None:
             wrong = (move - own[back]) / 2
-            errors[row] = _round_ratio(wrong, slack) or wrong
+            # One of the two days may have had a large real move as well.
+            ratios = (_round_ratio(leg, slack) for leg in (wrong, move, -own[back]))
+            errors[row] = next(filter(None, ratios), wrong)
             errors[back] = -errors[row]
         elif move > 0 and (absurd[row] or jump > _RISE_DEVIATIONS):
             errors[row] = _round_ratio(move, slack) or move
