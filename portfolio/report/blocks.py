@@ -24,6 +24,8 @@ class Table:
     words: Sequence[int] = (0,)
     """The columns that hold words. The rest hold figures."""
     folded: bool = False
+    shades: Sequence[Sequence[str]] = ()
+    """For a heat map: each cell's colour, or nothing."""
 
 
 @dataclass(frozen=True)
@@ -37,6 +39,7 @@ class Section:
     """A label and a message each."""
     settings: Mapping[str, str] = field(default_factory=dict)
     side_by_side: bool = False
+    """Whether its charts, or else its tables, stand in two columns on a wide screen."""
 
 
 def warnings_section(notes: Sequence[tuple[str, str]]) -> Section:

@@ -11,6 +11,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from portfolio.report.page import write_page
 
 BLUE, ORANGE, GREY, PALE, RED = "#1f5fa8", "#d9822b", "#6b7480", "#c3cad3", "#b8372e"
@@ -18,9 +20,11 @@ _PALETTE = (
     BLUE, "#2a9d8f", "#8e5bb5", "#c9486b", "#7a9a2e", "#56a9dd",
     "#8c6239", "#d4ad1f", "#23395b", "#e58fb0", "#6cc5a1", "#a9a2e0",
 )  # fmt: skip
+SERIES_COLOURS = {"portfolio": BLUE, "equal_weight": ORANGE, "benchmark": GREY}
+SHARE_AXIS = {"tickformat": ".2~%", "rangemode": "tozero"}
 _GRID = "#e8ebef"
 _FONT = '-apple-system, "Segoe UI", Roboto, Helvetica, Arial, sans-serif'
-_MOST_BARS = 60
+MOST_BARS = 60
 _FEWEST_DATED_BARS = 7
 
 Spec = dict[str, Any]
@@ -45,6 +49,17 @@ class Chart:
     legend: bool = True
     rows: Sequence[str] = ()
     """Labels for y = 0, 1, ... The page shortens them to fit."""
+    key: str = ""
+    """Its name for `Backtest.plot`."""
+
+    @property
+    def entries(self) -> list[tuple[str, str, list[int]]]:
+        """The legend: a name, a colour and the traces that share them."""
+        shared: dict[tuple[str, str], list[int]] = {}
+        for position, trace in enumerate(self.traces):
+            shared.setdefault((trace.name, trace.colour), []).append(position)
+        listed = [(*label, positions) for label, positions in shared.items()]
+        return listed if self.legend and len(listed) > 1 else []
 
     @property
     def figure(self) -> Spec:
@@ -92,7 +107,7 @@ def bars(name: str, xs: Iterable[Any], ys: Iterable[Any], shade: str, **more: An
 
 def by_period(name: str, starts: Collection[Any], ys: Iterable[Any], shade: str) -> Trace:
     """Bars, or a line where there are too many periods for bars to show."""
-    if len(starts) > _MOST_BARS:
+    if len(starts) > MOST_BARS:
         return line(name, starts, ys, shade, 1.3)
     return bars(name, starts, ys, shade)
 
@@ -111,8 +126,13 @@ def points(
 
 
 def _trace(name: str, xs: Iterable[Any], ys: Iterable[Any], shade: str, spec: Spec) -> Trace:
-    data = {"name": as_text(name), "x": list(map(_plain, xs)), "y": list(map(_plain, ys))}
-    return Trace(name, shade, data | spec)
+    return Trace(name, shade, {"name": as_text(name), "x": _listed(xs), "y": _listed(ys)} | spec)
+
+
+def _listed(values: Iterable[Any]) -> list[Any]:
+    if getattr(getattr(values, "dtype", None), "kind", "") == "M":
+        return list(np.datetime_as_string(np.asarray(values), "D").tolist())
+    return list(map(_plain, values))
 
 
 def _plain(value: Any) -> float | str | None:

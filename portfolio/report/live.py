@@ -6,9 +6,9 @@ from pathlib import Path
 
 import pandas as pd
 
-from portfolio.evaluation.judgement import judge
-from portfolio.report import holdings
+from portfolio.report.assessment import assess
 from portfolio.report.blocks import Section, Table, Tile
+from portfolio.report.periods import periods_section
 from portfolio.report.record import Row, TrackRecord
 from portfolio.report.run import write_record
 from portfolio.report.verdict import Verdict
@@ -22,12 +22,11 @@ _REPLAY_AFTER = pd.Timedelta(days=7)
 def write_live(path: Path, record: TrackRecord, orders: Sequence[Row]) -> Verdict:
     return write_record(
         path,
-        record,
-        judge(record.returns, record.periods_per_year),
+        assess(record),
         ["Live strategy", plural(len(record.periods), "decision")],
         _remarks(record),
         before=[_latest_decision(record, orders)],
-        after=[holdings.periods_section(record, "decision")],
+        after=[periods_section(record, "decision")],
     )
 
 

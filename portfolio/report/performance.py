@@ -1,4 +1,4 @@
-"""The sections on returns: the headline figures, growth, drawdown and the IR by period."""
+"""The headline figures, growth and drawdown, and the account in money."""
 
 import math
 from collections.abc import Sequence
@@ -7,101 +7,120 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from portfolio.evaluation.judgement import Judgement
-from portfolio.evaluation.metrics import drawdowns, wealth
+from portfolio.evaluation.metrics import drawdowns, performance, wealth
+from portfolio.report.assessment import Assessment
 from portfolio.report.blocks import Section, Table, Tile
-from portfolio.report.charts import (
-    BLUE,
-    GREY,
-    ORANGE,
-    PALE,
-    Chart,
-    Spec,
-    bars,
-    by_period,
-    line,
-    period_axis,
-)
+from portfolio.report.charts import BLUE, GREY, PALE, SERIES_COLOURS, Chart, Spec, bars, line
+from portfolio.report.measures import MEASURES, interval_of, key_of_aim
 from portfolio.report.record import TrackRecord
-from portfolio.report.wording import interval, p_equals, percent, ratio
+from portfolio.report.wording import count, day, percent, ratio
 
 Curve = tuple[str, "pd.Series[float]", str, float]
 """A name, returns by date, a colour and a line width."""
 
-_FEW_RETURNS, _ROLLING = 10, 60
 _LOG_FROM = 4  # highest over lowest wealth
 _LOG_STEPS = ((15, (1, 1.5, 2, 3, 5, 7)), (1000, (1, 2, 5)), (math.inf, (1,)))
 
 
-def headline_tiles(judgement: Judgement, in_sample_ir: float | None) -> list[Tile]:
-    own, equal = judgement.portfolio, judgement.equal_weight
-    ir, gain = judgement.tests.ir, judgement.tests.gain
-    tested = gain and f"difference: {p_equals(judgement.trials.adjusted(gain))}"
+def headline_tiles(found: Assessment) -> list[Tile]:
+    """The measure that is judged, then those that everyone asks for."""
+    first = key_of_aim(found.aim) if found.aim != "none" else "cagr"
+    keys = list(dict.fromkeys([first, "cagr", "volatility", "sharpe", "drawdown", "sortino"]))[:5]
+
+    def notes(key: str) -> list[str]:
+        measure, span = MEASURES[key], interval_of(key, found.own)
+        others = [
+            f"{name} {measure.of(found.figures[column])}"
+            for column, name in found.baselines.items()
+            if not (measure.needs_benchmark and column == "benchmark")
+        ]
+        return [*[f"95%: {span}"] * bool(span), *others]
+
     return [
-        Tile("IR in sample", ratio(in_sample_ir), "mean of the periods"),
-        Tile("IR out of sample", ratio(own.ir), f"95%: {interval(ir.low, ir.high)}" if ir else ""),
-        Tile("IR of equal weight", ratio(equal.ir), tested or ""),
-        Tile(
-            "Return a year",
-            percent(own.annual_return),
-            f"equal weight {percent(equal.annual_return)}",
-        ),
-        Tile(
-            "Max drawdown", percent(own.max_drawdown), f"equal weight {percent(equal.max_drawdown)}"
-        ),
+        Tile(MEASURES[key].label, MEASURES[key].of(found.own), "\n".join(notes(key))) for key in keys
     ]
 
 
-def ir_chart(
-    judgement: Judgement, in_sample_ir: float | None, title: str = "Annualised IR"
-) -> Chart:
-    ir = judgement.tests.ir
-    whisker = {"array": [ir.high - ir.value], "color": "#1b2430", "thickness": 1.5} if ir else {}
+def aim_chart(found: Assessment, in_sample_ir: float | None) -> Chart:
+    key = key_of_aim(found.aim)
+    measure, low, high = MEASURES[key], found.own.get(f"{key}_low"), found.own.get(f"{key}_high")
+    whisker = {"color": "#1b2430", "thickness": 1.5}
+    error = {} if low is None or high is None else {"array": [(high - low) / 2], **whisker}
     rows = [
-        ("In sample", in_sample_ir, PALE, {}),
-        ("Out of sample", judgement.portfolio.ir, BLUE, whisker),
-        ("Equal weight", judgement.equal_weight.ir, ORANGE, {}),
+        (name, found.figures[column][measure.column], SERIES_COLOURS[column])
+        for column, name in found.series.items()
+        if not (measure.needs_benchmark and column == "benchmark")
     ]
+    if key == "ir" and in_sample_ir is not None:
+        rows.append(("In sample", in_sample_ir, PALE))
     traces = [
-        bars(name, [value], [name], shade, orientation="h", error_x=error, hoverinfo="x")
-        for name, value, shade, error in rows
+        bars(name, [value], [row], shade, orientation="h", error_x={} if row else error, hoverinfo="x")
+        for row, (name, value, shade) in enumerate(rows)
     ]
+    form = ".2f" if measure.write is ratio else ".2~%"
     return Chart(
-        title,
+        measure.label,
         traces,
-        note="The whisker is the 95% interval." if ir else "",
-        x={"showgrid": True, "hoverformat": ".2f", "fixedrange": True},
-        y={"autorange": "reversed", "showgrid": False},
+        note="The whisker is the 95% interval." if error else "",
+        x={"showgrid": True, "hoverformat": form, "fixedrange": True}
+        | ({} if measure.write is ratio else {"tickformat": form}),
+        y={"autorange": "reversed", "showgrid": False, "zeroline": False},
         layout={"hovermode": "closest", "bargap": 0.35},
-        height=170,
+        height=50 + 40 * len(rows),
         legend=False,
+        rows=[name for name, _, _ in rows],
     )
 
 
-def growth_section(record: TrackRecord, judgement: Judgement) -> Section:
-    benchmark, returns = record.about["benchmark"], record.returns
-    curves: list[Curve] = [
-        ("Portfolio", returns["portfolio"], BLUE, 2),
-        ("Equal weight", returns["equal_weight"], ORANGE, 1.3),
-        (benchmark, returns["benchmark"], GREY, 1.3),
+def figures_table(found: Assessment, *, brief: bool = False) -> Table:
+    """The portfolio beside its baselines. `brief` leaves out the rarer figures."""
+
+    def row(label: str, column: str, write: Any, *, relative: bool = False) -> list[str]:
+        cells = (
+            "" if relative and name == "benchmark" else write(found.figures[name][column])
+            for name in found.series
+        )
+        return [label, *cells]
+
+    def measured(key: str) -> list[list[str]]:
+        measure, span = MEASURES[key], interval_of(key, found.own)
+        rows = [row(measure.label, measure.column, measure.write, relative=measure.needs_benchmark)]
+        return rows + [["\u2003" * (not brief) + "95% interval", span, *[""] * len(found.baselines)]] * bool(span)
+
+    rows = [] if brief else [row("Total return", "total_return", percent)]
+    for key in ("cagr", "volatility", "sharpe", "sortino", "drawdown", "calmar"):
+        rows += measured(key)
+    if not brief or found.aim == "tail":
+        frequency = found.record.about.get("frequency") or "one return"
+        rows.append(row(f"CVaR 95%, {frequency}", "cvar", MEASURES["cvar"].write))
+    if found.record.benchmark:
+        rows.append(row("Beta", "beta", ratio, relative=True))
+        rows += [*measured("alpha"), *measured("tracking-error"), *measured("ir")]
+    return Table(["", *found.series.values()], rows)
+
+
+def cash_note(record: TrackRecord) -> str:
+    """What the Sharpe and Sortino ratios and alpha are measured over."""
+    if record.config.get("risk_free_rate") is None:
+        return "Ratios are over a risk-free rate of 0, as risk_free_rate is not set."
+    rate = record.returns["risk_free"].mean() * record.periods_per_year
+    return f"Ratios are over risk_free_rate, which averaged {percent(rate)}."
+
+
+def curves_of(found: Assessment) -> list[Curve]:
+    return [
+        (name, found.returns[column], SERIES_COLOURS[column], 2 if column == "portfolio" else 1.3)
+        for column, name in found.series.items()
     ]
-    results = (judgement.portfolio, judgement.equal_weight, judgement.benchmark)
-    table = Table(
-        ["", "Portfolio", "Equal weight", benchmark],
-        [
-            ["Total return", *(percent(each.total_return) for each in results)],
-            ["Return a year", *(percent(each.annual_return) for each in results)],
-            ["Volatility", *(percent(each.annual_volatility) for each in results)],
-            ["Max drawdown", *(percent(each.max_drawdown) for each in results)],
-            ["Tracking error", *(percent(each.tracking_error) for each in results)],
-            ["IR", *(ratio(each.ir) for each in results)],
-        ],
-    )
+
+
+def growth_section(found: Assessment) -> Section:
+    assets = "the model could choose" if found.record.is_fitted else "of the portfolio"
+    text = f"Equal weight holds every asset {assets}, on the same dates and costs."
     return Section(
         "Growth and drawdown",
-        ["Equal weight holds every asset the model could choose, on the same dates and costs."],
-        charts=wealth_charts(curves, record.periods["start"].iloc[0]),
-        tables=[table],
+        [text] * ("equal_weight" in found.series),
+        charts=wealth_charts(curves_of(found), found.record.periods["start"].iloc[0]),
     )
 
 
@@ -109,15 +128,15 @@ def wealth_charts(curves: Sequence[Curve], start: Any) -> list[Chart]:
     """Growth and drawdown from `start`, the close before the first return."""
     growth, falls, paths = [], [], []
     for name, returns, shade, width in curves:
-        dates, values = [start, *returns.index], np.append(0.0, returns.to_numpy())
+        dates, values = returns.index.insert(0, start), np.append(0.0, returns.to_numpy())
         paths.append(wealth(values))
         growth.append(line(name, dates, paths[-1], shade, width))
         falls.append(line(name, dates, -drawdowns(values), shade, width * 0.8))
     axis = _wealth_axis(min(map(np.min, paths)), max(map(np.max, paths)))
     note = "After costs" + (", on a log scale." if "type" in axis else ".")
     return [
-        Chart("Growth of 1", growth, note, y={"hoverformat": ".3f", **axis}, height=340),
-        Chart("Drawdown", falls, y={"tickformat": ".1~%"}, height=200, legend=False),
+        Chart("Growth of 1", growth, note, y={"hoverformat": ".3f", **axis}, height=340, key="growth"),
+        Chart("Drawdown", falls, y={"tickformat": ".1~%"}, height=200, legend=False, key="drawdown"),
     ]
 
 
@@ -130,42 +149,50 @@ def _wealth_axis(low: float, high: float) -> Spec:
     return {"type": "log", "tickvals": ticks, "ticktext": [f"{tick:g}" for tick in ticks]}
 
 
-def decay_section(record: TrackRecord) -> Section:
-    periods = record.periods
-    fitted = periods["in_sample_ir_annualised"]
-    held, note = _out_of_sample_by_period(record)
-    both = fitted.notna() & held.notna()
-    text = []
-    if both.any():
-        text.append(
-            f"The IR was lower out of sample than in sample in {(held < fitted).sum():,} of "
-            f"{both.sum():,} periods, and above zero in {(held[both] > 0).sum():,}."
-        )
-    if unbounded := (periods["status"] == "unbounded").sum():
-        text.append(
-            f"In {unbounded:,} of {len(periods):,} periods the in-sample IR was infinite, a perfect"
-            " fit to noise. They are missing from the chart and the mean, which understate the gap."
-        )
-    traces = [
-        by_period("In sample", periods["start"], fitted, PALE),
-        by_period("Out of sample", periods["start"], held, BLUE),
+def money_tiles(record: TrackRecord) -> list[Tile]:
+    if (money := record.money) is None:
+        return []
+    currency, net = record.config.get("currency") or "", money.net_contributions
+    ending = f"ran out on {day(money.depleted_on)}" if money.depleted_on else currency
+    return [
+        Tile("Initial capital", count(money.initial_capital), currency),
+        *[Tile("Paid in" if net > 0 else "Withdrawn", count(abs(net)), currency)] * bool(net),
+        Tile("Final wealth", count(money.final_wealth), ending),
+        Tile("Money-weighted return", percent(money.money_weighted_return), "a year"),
     ]
-    chart = Chart(
-        "Annualised IR by period", traces, note, period_axis(periods), {"hoverformat": ".2f"}
+
+
+def money_section(record: TrackRecord) -> Section | None:
+    if (account := record.wealth) is None:
+        return None
+    paid = account["cash_flow"].cumsum()
+    traces = [
+        line("Wealth", account.index, account["wealth"], BLUE, 2),
+        line("Paid in, less withdrawals", paid.index, paid, GREY, 1.3, line={"shape": "hv"}),
+    ]
+    axis = {"hoverformat": ",.0f", "rangemode": "tozero"}
+    text = (
+        "The money-weighted return depends on when money came and went. Every other return on "
+        "this page is time-weighted, and does not."
     )
-    return Section("In sample against out of sample", text, charts=[chart])
+    chart = Chart("Wealth", traces, y=axis, key="wealth")
+    return Section("Wealth and cash flows", [text], money_tiles(record), [chart])
 
 
-def _out_of_sample_by_period(record: TrackRecord) -> "tuple[pd.Series[float], str]":
-    """The IRs to chart, and a note. That of a few returns can be any size, so none is shown."""
-    periods, returns = record.periods, record.returns
-    lengths = periods["n_observations"]
-    if lengths.max() < _FEW_RETURNS:
-        span = max(_FEW_RETURNS, min(_ROLLING, len(returns) // 2))
-        active = (returns["portfolio"] - returns["benchmark"]).rolling(span)
-        irs = active.mean() / active.std() * math.sqrt(record.periods_per_year)
-        note = f"The periods are short, so each out-of-sample IR covers the last {span} returns."
-        return periods["end"].map(irs), note
-    brief = lengths < lengths.median() / 2
-    note = "A period held less than half as long as usual has no out-of-sample figure here."
-    return periods["out_of_sample_ir_annualised"].mask(brief), note if brief.any() else ""
+def false_moves_section(found: Assessment) -> Section | None:
+    record = found.record
+    if (raw := record.raw_returns) is None:
+        return None
+    cash = record.returns["risk_free"].reindex(raw.index, fill_value=0).to_numpy(float)
+    benchmark = raw["benchmark"].to_numpy(float)
+    keys, rows = ("cagr", "volatility", "sharpe", "drawdown"), []
+    for column, name in found.series.items():
+        quoted = performance(raw[column].to_numpy(float), benchmark, record.periods_per_year, cash)
+        for how, figures in (("without them", found.figures[column]), ("with them", vars(quoted))):
+            rows.append([f"{name}, {how}", *(MEASURES[key].of(figures) for key in keys)])
+    text = (
+        "Some price moves were demonstrably false, and the rest of this page values the same "
+        "weights without them. The warnings name them, and `suspect_prices = \"warn\"` keeps them."
+    )
+    table = Table(["", *(MEASURES[key].label for key in keys)], rows)
+    return Section("With and without false moves", [text], tables=[table])

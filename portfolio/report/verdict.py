@@ -1,40 +1,42 @@
-"""A judgement in plain words."""
+"""A verdict in plain words, on what the model tried to do."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
-import pandas as pd
-
-from portfolio.evaluation.bootstrap import LEVEL, Estimate
-from portfolio.evaluation.judgement import SIGNIFICANT, Grade, Judgement
+from portfolio.evaluation.aims import (
+    FEWEST_RETURNS,
+    RISKS,
+    AimTest,
+    Outcome,
+    Tested,
+    stretch_drawdowns,
+    stretch_length,
+)
+from portfolio.evaluation.bootstrap import Estimate
 from portfolio.evaluation.significance import MIN_OBSERVATIONS
-from portfolio.report.record import TrackRecord
-from portfolio.report.wording import confidence, day, interval, p_equals, percent, ratio
+from portfolio.report import ir_verdict
+from portfolio.report.assessment import Assessment
+from portfolio.report.measures import MEASURES, Figures, interval_of, key_of_aim
+from portfolio.report.wording import percent, ratio, within_sentence
 from portfolio.words import plural
 
-_HEADLINES: dict[Grade, tuple[str, str]] = {
-    "ruined": ("bad", "Ruined, with all the capital lost"),
-    "too_short": ("neutral", "Too short to judge"),
-    "untestable": ("neutral", "Too little departure from {benchmark} to judge"),
-    "distorted": ("bad", "No verdict, because a few extreme returns dominate the record"),
-    "worse": ("bad", "Worse than {benchmark}"),
-    "no_evidence": ("neutral", "No evidence of skill"),
-    "luck_of_trials": ("neutral", "No evidence of skill once {trials} trials are allowed for"),
-    "no_gain": ("mixed", "Beat {benchmark}, but no evidence that it beats equal weight"),
-    "no_lead": ("mixed", "A higher IR than equal weight, but no evidence of faster growth"),
-    "edge": ("good", "Evidence of an edge over {benchmark} and over equal weight"),
+# What an aim is called, and doing better and worse at it.
+_WORDS: dict[Tested, tuple[str, str, str]] = {
+    "sharpe": ("the Sharpe ratio", "a higher Sharpe ratio", "a lower Sharpe ratio"),
+    "return": ("the CAGR", "faster growth", "slower growth"),
+    "volatility": ("volatility", "lower volatility", "higher volatility"),
+    "tracking_error": ("tracking error", "lower tracking error", "higher tracking error"),
+    "tail": (
+        "the mean loss in the worst 5% of returns (CVaR)",
+        "smaller tail losses",
+        "larger tail losses",
+    ),
+    "drawdown": ("the maximum drawdown", "shallower drawdowns", "deeper drawdowns"),
 }
-
-GRADE_WORDS: dict[Grade, str] = {
-    "ruined": "Ruined",
-    "too_short": "Too short",
-    "untestable": "Untestable",
-    "distorted": "Distorted",
-    "worse": "Trails benchmark",
-    "no_evidence": "No evidence",
+_TONES: dict[Outcome, str] = {"met": "good", "partly": "mixed", "missed": "bad"}
+_FINDINGS: dict[Outcome, str] = {
     "luck_of_trials": "Could be luck",
-    "no_gain": "Beats benchmark only",
-    "no_lead": "Higher IR only",
-    "edge": "Edge",
+    "no_evidence": "No evidence",
+    "untestable": "Untestable",
 }
 
 
@@ -47,138 +49,164 @@ class Verdict:
     warned: list[str]
     """The kinds of warning that the record carries."""
 
+    def adding(self, remarks: list[str]) -> "Verdict":
+        return replace(self, reasons=[*self.reasons, *remarks])
 
-def mean_in_sample_ir(periods: pd.DataFrame) -> float | None:
-    known = periods["in_sample_ir_annualised"].dropna()
-    return float(known.mean()) if len(known) else None
+    def __str__(self) -> str:
+        return "\n".join([f"{self.headline}.", *(f"- {reason}" for reason in self.reasons)])
 
 
-def verdict(judgement: Judgement, record: TrackRecord, in_sample_ir: float | None) -> Verdict:
-    benchmark = record.about["benchmark"]
-    warned = list(dict.fromkeys(warning["kind"] for warning in record.warnings))
-    tone, headline = _HEADLINES[judgement.grade]
-    if judgement.grade == "edge" and "suspect_price" in warned:
-        tone, headline = "mixed", "Passes every test, but leans on suspect prices"
-    elif judgement.grade == "no_gain" and judgement.is_equal_weight:
-        headline = "Equal weight beat {benchmark}, which reflects the universe and not skill"
-    elif judgement.grade == "no_gain" and _is_worse(judgement):
-        headline = "Beat {benchmark}, but did worse than equal weight"
-    reasons = [
-        _out_of_sample(judgement, benchmark),
-        _decay(in_sample_ir, judgement.portfolio.ir),
-        _against_equal_weight(judgement, benchmark),
-        _without_extremes(judgement),
-        _selection(judgement),
-    ]
-    headline = headline.format(benchmark=benchmark, trials=judgement.trials.count)
+def verdict(found: Assessment, in_sample_ir: float | None) -> Verdict:
+    judgement, benchmark = found.judgement, found.record.about["benchmark"]
+    test = found.aim_test
+    fewest = FEWEST_RETURNS.get(test.aim, MIN_OBSERVATIONS) if test else MIN_OBSERVATIONS
+    if found.aim == "ir":
+        tone, headline = ir_verdict.ir_headline(judgement, benchmark)
+        reasons = ir_verdict.ir_reasons(judgement, benchmark, in_sample_ir)
+    elif judgement.grade in ir_verdict.UNJUDGED:
+        tone, headline = ir_verdict.ir_headline(judgement, benchmark)
+        reasons = [ir_verdict.why_unjudged(judgement, benchmark, fewest)]
+    elif test is None:
+        tone, headline, reasons = "neutral", *_description(found)
+    elif judgement.observations < fewest:
+        tone, headline = "neutral", "Too short to judge"
+        reasons = [ir_verdict.why_unjudged(judgement, benchmark, fewest)]
+    else:
+        tone, headline = _TONES.get(test.outcome, "neutral"), _headline(found, test)
+        reasons = _reasons(found, test)
+    warned = list(dict.fromkeys(warning["kind"] for warning in found.record.warnings))
+    if tone == "good" and "suspect_price" in warned:
+        passed = "Passes every test" if found.aim == "ir" else headline
+        tone, headline = "mixed", f"{passed}, but leans on suspect prices"
     kinds = [kind.replace("_", " ") for kind in warned]
     return Verdict(tone, headline, [reason for reason in reasons if reason], kinds)
 
 
-def _is_worse(judgement: Judgement) -> bool:
-    gain = None if len(judgement.equal_weight_extremes) else judgement.tests.gain
-    return gain is not None and gain.value < 0 and judgement.trials.adjusted(gain) <= LEVEL
+def finding(found: Assessment) -> str:
+    """The verdict in a few words, for a table."""
+    grade, test = found.judgement.grade, found.aim_test
+    if found.aim == "ir" or grade in ir_verdict.UNJUDGED:
+        return ir_verdict.GRADE_WORDS[grade]
+    if test is None:
+        return "Not fitted"
+    _, better, worse = _WORDS[test.aim]
+    words = {"met": better, "partly": f"{better}, in part", "missed": worse}.get(test.outcome, "")
+    return _FINDINGS.get(test.outcome) or _capitalised(words.removeprefix("a "))
 
 
-def _out_of_sample(judgement: Judgement, benchmark: str) -> str:
-    ir = judgement.tests.ir
-    if judgement.grade == "ruined":
-        return "Wealth fell to zero or below. No ratio makes up for that."
-    if judgement.grade == "distorted":
-        return (
-            f"{_describe(judgement.extremes, benchmark)} The information ratio (IR) of "
-            f"{ratio(judgement.portfolio.ir)} and its interval mean little. The usual cause is a "
-            "false price: see `portfolio check`, and try `--set suspect_prices=drop`."
+def _capitalised(text: str) -> str:
+    return text[0].upper() + text[1:]
+
+
+def _baselines(found: Assessment, test: AimTest) -> list[tuple[str, str, Estimate]]:
+    """Each baseline that was tested: its column, its name in a sentence, and the test."""
+    both = (
+        ("equal_weight", "equal weight", test.over_equal_weight),
+        ("benchmark", found.record.about["benchmark"], test.over_benchmark),
+    )
+    return [(column, name, estimate) for column, name, estimate in both if estimate]
+
+
+def _headline(found: Assessment, test: AimTest) -> str:
+    _, better, worse = _WORDS[test.aim]
+    tested = _baselines(found, test)
+    beaten = [name for _, name, estimate in tested if test.beats(estimate)]
+    trailed = [name for _, name, estimate in tested if test.trails(estimate)]
+    others = [name for _, name, _ in tested if name not in beaten]
+    won, lost = f"{better} than {' and '.join(beaten)}", f"{worse} than {' and '.join(trailed)}"
+    headlines: dict[Outcome, str] = {
+        "met": won,
+        "partly": f"{won}, but not {'' if trailed else 'clearly '}than {' or '.join(others)}",
+        "missed": lost,
+        "luck_of_trials": f"no evidence of {better} once {test.trials.count} trials are allowed for",
+        "no_evidence": f"no evidence of {better} than {' or '.join(others)}",
+        "untestable": "nothing to judge it against",
+    }
+    return _capitalised(headlines[test.outcome])
+
+
+def _reasons(found: Assessment, test: AimTest) -> list[str]:
+    key, judgement = key_of_aim(test.aim), found.judgement
+    measure, span = MEASURES[key], interval_of(key, found.own)
+    reasons = [
+        f"Out of sample and after costs, {_WORDS[test.aim][0]} was {measure.of(found.own)}"
+        + (f" (95% interval {span})." if span else ".")
+    ]
+    if test.aim == "drawdown":
+        length = stretch_length(len(found.returns), found.record.periods_per_year)
+        reasons[0] += (
+            f" One fall is no test, so the tests are on the deepest fall in each {length} returns,"
+            f" which averaged {_typical_fall(found, 'portfolio')}."
         )
-    if judgement.grade == "too_short":
-        held = plural(judgement.observations, "out-of-sample return")
-        return f"The record has {held}, and a test needs at least {MIN_OBSERVATIONS}."
-    if ir is None:
-        return f"The returns over {benchmark} hardly vary, so their IR cannot be tested."
-    reading = "includes zero" if ir.low <= 0 <= ir.high else "excludes zero"
-    return (
-        f"Out of sample and after costs, the information ratio (IR) against {benchmark} was "
-        f"{ratio(ir.value)}. Its 95% interval, {interval(ir.low, ir.high)}, {reading}."
-    )
-
-
-def _describe(extremes: "pd.Series[float]", benchmark: str) -> str:
-    largest = int(extremes.abs().argmax())
-    return (
-        f"Most of the variance against {benchmark} comes from {plural(len(extremes), 'return')}, "
-        f"the largest {percent(extremes.iloc[largest], 0)} on {day(extremes.index[largest])}."
-    )
-
-
-def _decay(in_sample: float | None, out_of_sample: float | None) -> str:
-    if in_sample is None or out_of_sample is None:
-        return ""
-    fitted = f"In sample, on the data that chose the weights, the IR was {ratio(in_sample)}"
-    if in_sample < 1 or out_of_sample > in_sample / 2:
-        return f"{fitted}."
-    kept = f"Only {max(out_of_sample / in_sample, 0.01):.0%}" if out_of_sample > 0 else "None"
-    return f"{fitted}. {kept} of that carried over, so do not plan on it."
-
-
-def _against_equal_weight(judgement: Judgement, benchmark: str) -> str:
-    gain, lead = judgement.tests.gain, judgement.tests.lead
+    for column, name, estimate in _baselines(found, test):
+        value = measure.of(found.figures[column])
+        if test.aim == "drawdown":
+            value += f", and {_typical_fall(found, column)} on average"
+        side = "higher" if test.beats(estimate) == measure.lower_is_better else "lower"
+        differs = test.beats(estimate) or test.trails(estimate)
+        reading = f", significantly {side}" if differs else ". The difference is within chance"
+        subject = "Equal weight on the same assets" if column == "equal_weight" else name
+        tested = ir_verdict.paired_test(estimate, judgement)
+        reasons.append(f"{subject} had {value}{reading} ({tested}).")
     if judgement.is_equal_weight:
-        return "The portfolio is equal weight, the baseline that a model has to beat."
-    if judgement.equal_weight.ir is None:
-        return ""
-    baseline = f"Equal weight on the same assets had an IR of {ratio(judgement.equal_weight.ir)}"
-    if len(judgement.equal_weight_extremes):
-        distortion = _describe(judgement.equal_weight_extremes, benchmark)
-        return f"{baseline}, but is no sound baseline here. {distortion}"
-    if gain is None or judgement.grade in ("ruined", "distorted"):
-        return f"{baseline}."
-    if judgement.trials.shows(gain):
-        found = f"{baseline}, significantly lower ({_tested(gain, judgement)})."
-        if lead and not judgement.trials.shows(lead):
-            found += (
-                " But the portfolio's growth was not significantly faster, and dividends or "
-                "survivorship raise the IR most where tracking error is low."
-            )
-        return found
-    if _is_worse(judgement):
-        return f"{baseline}, significantly higher ({_tested(gain, judgement)})."
-    return f"{baseline}. The difference is within chance ({_tested(gain, judgement)})."
+        reasons.append("The portfolio is equal weight, the baseline that a model has to beat.")
+    elif len(extremes := judgement.equal_weight_extremes):
+        distortion = ir_verdict.describe_extremes(extremes, found.record.about["benchmark"])
+        reasons.append(f"Equal weight is no sound baseline here. {distortion}")
+    return [*reasons, _other_side(found, test.aim)]
 
 
-def _without_extremes(judgement: Judgement) -> str:
-    calm = judgement.undistorted
-    if calm is None or judgement.ruined:
-        return ""
-    dropped, ir, gain = judgement.observations - calm.observations, calm.tests.ir, calm.tests.gain
+def _typical_fall(found: Assessment, column: str) -> str:
+    returns = found.returns[column].to_numpy(float)
+    return percent(float(stretch_drawdowns(returns, found.record.periods_per_year).mean()))
+
+
+def _other_side(found: Assessment, aim: Tested) -> str:
+    """Lower risk is easily had at a price in return, and the reverse."""
+    keys = ("cagr", "sharpe") if aim in RISKS else ("volatility", "drawdown")
+    column, name = next(iter(found.baselines.items()), (None, ""))
+
+    def written(key: str) -> str:
+        measure = MEASURES[key]
+        other = f" against {measure.of(found.figures[column])}" if column else ""
+        return f"{within_sentence(measure.label)} was {measure.of(found.own)}{other}"
+
+    whose = f"Beside {'equal weight' if column == 'equal_weight' else name}, its" if column else "Its"
+    target = found.record.config.get("target")
+    floor = f" It also had a target return of {percent(target)}." if type(target) is float else ""
+    return f"{whose} {written(keys[0])}, and its {written(keys[1])}.{floor}"
+
+
+def _description(found: Assessment) -> tuple[str, list[str]]:
+    own, benchmark = found.own, found.record.benchmark
+    headline = (
+        f"Returned {percent(own['annual_return'])} a year at {percent(own['annual_volatility'])} "
+        f"volatility, with a worst fall of {percent(own['max_drawdown'])}"
+    )
+    span = interval_of("sharpe", own)
+    reasons = [
+        f"After costs, the Sharpe ratio was {ratio(own['sharpe_ratio'])}"
+        + (f" (95% interval {span})." if span else ".")
+    ]
+    if benchmark:
+        reasons += [_summed_up(benchmark, found.figures["benchmark"]), _exposure(own, benchmark)]
+    if (trials := found.judgement.trials.count) > 1:
+        reasons.append(f"It is one of {plural(trials, 'trial')}, and the best of those is flattered.")
+    return headline, [*reasons, "The weights follow no estimate, so there is no skill to test."]
+
+
+def _summed_up(name: str, figures: Figures) -> str:
     return (
-        f"For a rough guide, leave out {plural(dropped, 'extreme date')}: the IR is then "
-        + ratio(calm.portfolio.ir)
-        + (f" ({interval(ir.low, ir.high)})" if ir else "")
-        + f" and equal weight's is {ratio(calm.equal_weight.ir)}"
-        + (f" ({_tested(gain, calm)})." if gain else ".")
+        f"{name} returned {percent(figures['annual_return'])} a year at "
+        f"{percent(figures['annual_volatility'])} volatility, with a worst fall of "
+        f"{percent(figures['max_drawdown'])} and a Sharpe ratio of "
+        f"{ratio(figures['sharpe_ratio'])}."
     )
 
 
-def _tested(estimate: Estimate, judgement: Judgement) -> str:
-    trials = judgement.trials
-    allowing = f", allowing for {trials.count} trials" if trials.count > 1 else ""
-    return f"paired test, {p_equals(trials.adjusted(estimate))}{allowing}"
-
-
-def _selection(judgement: Judgement) -> str:
-    trials, ir = judgement.trials, judgement.tests.ir
-    if trials.count == 1 or ir is None or judgement.grade in ("ruined", "distorted"):
-        return ""
-    found = (
-        f"The best of {trials.count} such trials would reach an IR of about "
-        f"{ratio(trials.luck_ir)} by luck. Confidence that this one is truly above that, the "
-        f"deflated IR, is {confidence(judgement.deflated)}"
+def _exposure(own: Figures, benchmark: str) -> str:
+    span = interval_of("alpha", own)
+    return (
+        f"Beta to {benchmark} was {ratio(own['beta'])}, and alpha {percent(own['alpha'])} a year"
+        + (f" ({span})." if span else ".")
     )
-    if judgement.survives_deflation:
-        return f"{found}, which passes the bar of 95%."
-    if judgement.grade in SIGNIFICANT:
-        return (
-            f"{found}. That takes all the spread between the trials for luck, and is overruled: "
-            f"{p_equals(trials.adjusted(ir))} even when multiplied by the number of trials."
-        )
-    return f"{found}, short of the bar of 95%."

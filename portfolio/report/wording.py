@@ -40,6 +40,11 @@ def interval(low: float | None, high: float | None) -> str:
     return MISSING if low is None else f"{ratio(low)} to {ratio(high)}"
 
 
+def within_sentence(label: str) -> str:
+    """A measure's label, which keeps its capital if it is an abbreviation or a person's name."""
+    return label if label[1].isupper() or label.endswith(" ratio") else label.lower()
+
+
 def day(value: Any) -> str:
     return str(value)[:10]
 
@@ -65,7 +70,7 @@ def run_list(run_ids: Sequence[int]) -> str:
 
 def method(run: Mapping[str, Any]) -> str:
     """The model, with its solver unless that is the default."""
-    return str(run["model"]) + ("" if run["solver"] == "exact" else f"/{run['solver']}")
+    return str(run["model"]) + ("" if run["solver"] in ("exact", "select") else f"/{run['solver']}")
 
 
 def run_label(run: Mapping[str, Any]) -> str:

@@ -21,7 +21,7 @@ for (const figure of document.querySelectorAll("figure")) {
     button.addEventListener("click", () => {
       const visible = button.getAttribute("aria-pressed") !== "true";
       button.setAttribute("aria-pressed", visible);
-      Plotly.restyle(chart, { visible }, [Number(button.dataset.trace)]);
+      Plotly.restyle(chart, { visible }, JSON.parse(button.dataset.traces));
     });
   }
 }
