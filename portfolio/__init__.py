@@ -1,6 +1,12 @@
-"""The mathematics: pandas in, frozen results out, with no database. See docs/python.md.
+"""Run and judge portfolio strategies: pandas in, frozen results out, with no database.
 
-Names are imported on first use, so that `portfolio --help` does not wait for pandas.
+    result = portfolio.run_backtest(prices, "SPY", model="min-variance", rebalance="monthly")
+    result.summary(), result.plot(), result.report("report.html")
+    portfolio.compare({"this": result, "that": other})
+    portfolio.solve(returns, model="max-sharpe").weights
+
+`help` on a function lists its settings. `storage.results` saves and loads runs. See
+docs/python.md. Names are imported on first use, so that `portfolio --help` is quick.
 """
 
 from typing import TYPE_CHECKING
@@ -11,19 +17,28 @@ from portfolio.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from portfolio.api import efficient_frontier, run_backtest, solve
-    from portfolio.backtest.result import Backtest
     from portfolio.optimisation.solution import Solution
+    from portfolio.report.notebook import Backtest, Comparison, compare
 
 __all__ = [
     "Backtest",
+    "Comparison",
     "InputError",
     "PortfolioError",
     "Solution",
+    "compare",
     "efficient_frontier",
     "run_backtest",
     "solve",
 ]
 
-_HOMES = {"Backtest": "backtest.result", "Solution": "optimisation.solution"}
-_FUNCTIONS = ("efficient_frontier", "run_backtest", "solve")
-__getattr__ = on_first_use(__name__, _HOMES | dict.fromkeys(_FUNCTIONS, "api"))
+__getattr__ = on_first_use(
+    __name__,
+    dict.fromkeys(("efficient_frontier", "run_backtest", "solve"), "api")
+    | dict.fromkeys(("Backtest", "Comparison", "compare"), "report.notebook")
+    | {"Solution": "optimisation.solution"},
+)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -9,7 +9,7 @@ import pandas as pd
 
 from portfolio.backtest.engine import run_strategies
 from portfolio.backtest.inputs import named_rates, panel_from_frames
-from portfolio.backtest.result import Backtest
+from portfolio.backtest.key_help import lists_settings
 from portfolio.backtest.strategy import Strategy
 from portfolio.errors import InputError
 from portfolio.estimation.stated import StatedMoments
@@ -17,6 +17,7 @@ from portfolio.optimisation.case import Case
 from portfolio.optimisation.frontier import split_grid, trace_frontier
 from portfolio.optimisation.inputs import case_from_moments, case_from_returns
 from portfolio.optimisation.solution import Solution
+from portfolio.report.notebook import Backtest
 
 Table: TypeAlias = "pd.DataFrame | pd.Series[float]"
 Weights: TypeAlias = "pd.Series[float] | Mapping[str, float]"
@@ -25,6 +26,7 @@ Benchmark: TypeAlias = "Table | str | int | Mapping[str, float] | None"
 _TABLES_BY_SYMBOL = ("sectors", "bounds", "sector_limits", "currencies")
 
 
+@lists_settings()
 def solve(
     returns: "Table | None" = None,
     benchmark: Benchmark = None,
@@ -58,6 +60,7 @@ def solve(
     return replace(solution, weights=labelled)
 
 
+@lists_settings()
 def efficient_frontier(
     returns: "Table | None" = None,
     benchmark: Benchmark = None,
@@ -75,6 +78,7 @@ def efficient_frontier(
     return trace_frontier(_case(returns, benchmark, previous, first), grid, points).table
 
 
+@lists_settings(rules=True)
 def run_backtest(
     prices: Table,
     benchmark: Benchmark = None,
@@ -96,7 +100,7 @@ def run_backtest(
     panel = panel_from_frames(
         prices, benchmark, strategy, symbols, membership, exchange_rates, rates
     )
-    return next(run_strategies(panel, [strategy]))
+    return Backtest.of(next(run_strategies(panel, [strategy])))
 
 
 def _with_text_labels(settings: Mapping[str, Any]) -> dict[str, Any]:

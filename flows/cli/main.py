@@ -15,6 +15,7 @@ from flows.cli import (
     demo,
     frontier,
     ingest,
+    init,
     rebalance,
     report,
     reproduce,
@@ -27,13 +28,13 @@ from portfolio import __version__
 from portfolio.errors import InputError, PortfolioError
 
 app = typer.Typer(
-    help="Run and judge portfolio strategies. Start with `portfolio demo`.",
+    help="Run and judge portfolio strategies. Start with `portfolio demo` or `portfolio init`.",
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-_GROUPS = (demo, ingest, backtest, solve, frontier, reproduce, runs, report, rebalance, store)
+_GROUPS = (demo, init, ingest, backtest, solve, frontier, reproduce, runs, report, rebalance, store)
 for module in _GROUPS:
     app.add_typer(module.commands)
 

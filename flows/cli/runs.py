@@ -1,17 +1,16 @@
 """`portfolio runs`: list, name and delete stored runs."""
 
-import textwrap
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
 from flows.cli.options import DEFAULT_DB, Db, Json
-from flows.cli.output import print_json, print_table, say
+from flows.cli.output import print_figures, print_json, say
 from portfolio.errors import InputError
 from portfolio.report import wording
-from portfolio.report.wording import interval, percent, ratio
+from portfolio.report.wording import percent, ratio
 from portfolio.words import plural
 
 commands = typer.Typer()
@@ -22,72 +21,39 @@ RUN_HELP = "A run's id or name."
 Runs = Annotated[list[str] | None, typer.Argument(metavar="[RUN]...", help=RUN_HELP)]
 Sweep = Annotated[int | None, typer.Option("--sweep", metavar="ID", help="A sweep's members.")]
 
-WIDTH = 100
+_FIGURES: dict[str, tuple[str, Callable[[float | None], str]]] = {
+    "CAGR": ("annual_return", percent),
+    "Volatility": ("annual_volatility", percent),
+    "Sharpe ratio": ("sharpe_ratio", ratio),
+    "Max drawdown": ("max_drawdown", percent),
+    "IR": ("out_of_sample_ir_annualised", ratio),
+    "Turnover": ("ongoing_turnover", lambda value: percent(value, 0)),
+}
+_NO_BENCHMARK = "cash"
 
 
 def print_summaries(rows: Sequence[Mapping[str, Any]]) -> None:
-    """One table for each benchmark and frequency, since IRs compare only within one."""
+    """One table for each benchmark and frequency, since runs compare only within one."""
     groups: dict[tuple[str, str], list[Mapping[str, Any]]] = {}
     for row in rows:
         groups.setdefault((row["benchmark"], row["frequency"]), []).append(row)
     for (benchmark, frequency), members in groups.items():
-        say(f"Against {benchmark}, {frequency}{_span(members)}; annualised, after costs")
-        print_figures(
-            [*IR_COLUMNS, "return", "max\ndrawdown", "turnover"], [_cells(row) for row in members]
-        )
-        for line in _remarks(members):
-            say_wrapped(line)
-        say("")
-
-
-IR_COLUMNS = (
-    "run",
-    "strategy",
-    "IR\nin\nsample",
-    "IR\nout of\nsample",
-    "95%\ninterval",
-    "IR\nequal\nweight",
-)
-
-
-def _cells(row: Mapping[str, Any]) -> list[str]:
-    return [
-        str(row["run_id"]),
-        wording.run_label(row),
-        ratio(row["in_sample_ir_annualised"]),
-        ratio(row["out_of_sample_ir_annualised"]),
-        interval(row["ir_low"], row["ir_high"]),
-        ratio(row["equal_weight_ir_annualised"]),
-        percent(row["annual_return"]),
-        percent(row["max_drawdown"]),
-        percent(row["annual_turnover"], 0),
-    ]
-
-
-def print_figures(columns: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
-    """Print an id, a label and written figures, wrapping the label so that all fits WIDTH."""
-    headings = [column.split("\n") for column in columns]
-    widths = [
-        max(map(len, [*heading, *(row[position] for row in rows)]))
-        for position, heading in enumerate(headings)
-    ]
-    room = max(12, WIDTH - sum(widths) + widths[1] - 2 * (len(columns) - 1))
-
-    def laid_out(cells: Sequence[str]) -> list[str]:
-        return [
-            "\n".join(
-                textwrap.wrap(cell, room, break_on_hyphens=False)
-                if position == 1
-                else [line.rjust(width) for line in cell.split("\n")]
-            )
-            for position, (cell, width) in enumerate(zip(cells, widths, strict=True))
+        has_benchmark = benchmark != _NO_BENCHMARK
+        shown = {name: how for name, how in _FIGURES.items() if has_benchmark or name != "IR"}
+        against = f"Against {benchmark}" if has_benchmark else "No benchmark"
+        say(f"{against}, {frequency}{_span(members)}; annualised, after costs", always_fit=True)
+        cells = [
+            [
+                str(row["run_id"]),
+                wording.run_label(row),
+                *(f(row[key]) for key, f in shown.values()),
+            ]
+            for row in members
         ]
-
-    print_table(laid_out(columns), [laid_out(row) for row in rows])
-
-
-def say_wrapped(text: str, indent: str = "") -> None:
-    say(textwrap.fill(text, WIDTH, subsequent_indent=indent, break_on_hyphens=False))
+        print_figures(["Run", "Strategy", *shown], cells, words=[1])
+        for line in _remarks(members):
+            say(line, always_fit=True)
+        say("")
 
 
 def _spans(rows: Sequence[Mapping[str, Any]]) -> set[tuple[Any, Any]]:
@@ -119,6 +85,11 @@ def _remarks(rows: Sequence[Mapping[str, Any]]) -> list[str]:
             sweeps.setdefault(row["sweep_id"], []).append(row["run_id"])
     if len(_spans(rows)) > 1:
         remarks.append("These runs cover different dates; `portfolio compare` aligns them.")
+    elif (first := rows[0])["benchmark_sharpe_ratio"] is not None:
+        remarks.append(
+            f"{first['benchmark']} had a CAGR of {percent(first['benchmark_annual_return'])} and a "
+            f"Sharpe ratio of {ratio(first['benchmark_sharpe_ratio'])}."
+        )
     remarks += [
         f"Sweep {sweep} ({wording.run_list(members)}): the best of many is flattered; "
         f"see `portfolio compare --sweep {sweep}`."
@@ -149,7 +120,7 @@ def runs(context: typer.Context, db: Db = DEFAULT_DB, as_json: Json = False) -> 
     for job in unfinished:
         say(f"Interrupted: {job['name']}, {job['n_solved']} of {job['n_periods']} periods solved.")
     if unfinished:
-        say("Unless it is running, repeat its command to resume, or use `portfolio runs discard`.")
+        say("Unless it is running, repeat its command, or use `portfolio runs discard`.")
 
 
 @_runs.command("name")

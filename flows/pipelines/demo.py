@@ -17,7 +17,10 @@ name = "demo"
 benchmark = "{benchmark}"
 
 [sweep]
-model = ["max-ir", "mean-variance", "cvar", "min-tracking-error", "equal-weight"]
+model = [
+    "max-ir", "mean-variance", "cvar", "min-tracking-error", "equal-weight",
+    "min-variance", "max-sharpe", "risk-parity", "hrp",
+]
 """
 
 

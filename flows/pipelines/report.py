@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from pathlib import Path
 
+from portfolio.report.assessment import assess
 from portfolio.report.contest import Contest, contest_of
 from portfolio.report.live import write_live
 from portfolio.report.run import write_run
@@ -17,7 +18,7 @@ def write_report(db: Path, run_id: int, path: Path) -> Verdict:
         record, rivals = stored.load_screened_run(con, run_id), stored.count_rivals(con, run_id)
         sweep_id = record.about["sweep_id"]
         trials = None if sweep_id is None else sweep_standing(con, sweep_id)
-    return write_run(path, record, trials, rivals)
+    return write_run(path, assess(record, trials), rivals)
 
 
 def write_live_report(db: Path, strategy: str, path: Path) -> Verdict:
@@ -27,9 +28,9 @@ def write_live_report(db: Path, strategy: str, path: Path) -> Verdict:
     return write_live(path, record, orders)
 
 
-def hold_contest(db: Path, run_ids: Sequence[int]) -> Contest:
+def hold_contest(db: Path, run_ids: Sequence[int], by: str | None = None) -> Contest:
     with reading(db) as con:
         records = [stored.load_run(con, run_id) for run_id in dict.fromkeys(run_ids)]
         sweep_ids = {record.about["sweep_id"] for record in records} - {None}
         sweeps = [sweep_standing(con, sweep_id) for sweep_id in sweep_ids]
-    return contest_of(records, sweeps)
+    return contest_of(records, sweeps, by)

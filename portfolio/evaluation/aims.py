@@ -133,7 +133,9 @@ def stretch_drawdowns(returns: Floats, periods_per_year: float) -> Floats:
 
 
 def _drawdown(own: Floats, baseline: Floats, per_year: float) -> Estimate | None:
-    resampled = Bootstrap([stretch_drawdowns(baseline, per_year) - stretch_drawdowns(own, per_year)])
+    resampled = Bootstrap(
+        [stretch_drawdowns(baseline, per_year) - stretch_drawdowns(own, per_year)]
+    )
     return resampled.estimate(resampled.mean(0))
 
 

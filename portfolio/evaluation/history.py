@@ -37,7 +37,9 @@ def worst_drawdowns(returns: "pd.Series[float]", start: pd.Timestamp, most: int)
     return pd.DataFrame(rows, columns=["depth", "peak", "trough", "recovery"])
 
 
-def rolling_volatility(returns: "pd.Series[float]", span: int, per_year: float) -> "pd.Series[float]":
+def rolling_volatility(
+    returns: "pd.Series[float]", span: int, per_year: float
+) -> "pd.Series[float]":
     return returns.rolling(span).std().iloc[span - 1 :] * math.sqrt(per_year)
 
 

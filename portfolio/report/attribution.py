@@ -29,7 +29,9 @@ def by_asset(record: TrackRecord) -> pd.DataFrame:
         shares = weights["risk_share"].groupby(weights["symbol"]).sum()
         table["forecast"] = shares / weights.loc[known, "period"].nunique()
     sizes = (weights["weight"].abs() * time).groupby(weights["symbol"]).sum()
-    return table.loc[sizes.sort_values(ascending=False, kind="stable").index].dropna(axis=1, how="all")
+    return table.loc[sizes.sort_values(ascending=False, kind="stable").index].dropna(
+        axis=1, how="all"
+    )
 
 
 def attribution_section(found: Assessment) -> Section | None:
@@ -49,7 +51,9 @@ def attribution_section(found: Assessment) -> Section | None:
     others = [rest.sum().to_frame(f"The other {len(rest):,}").T] if len(rest) else []
     tables = [Table(["Asset", *headings], rows(pd.concat([largest, *others, ending])))]
     if len(rest):
-        tables.append(Table(["Asset", *headings], rows(rest), f"The other {len(rest):,}", folded=True))
+        tables.append(
+            Table(["Asset", *headings], rows(rest), f"The other {len(rest):,}", folded=True)
+        )
     title = "Return and risk by asset"
     if sectors := found.record.config.get("sectors"):
         grouped = assets.groupby(lambda symbol: sectors.get(symbol, "No sector")).sum()

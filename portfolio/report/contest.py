@@ -1,30 +1,38 @@
-"""Judges stored runs side by side on their common dates, each as one of so many trials."""
+"""Judges runs side by side on their common dates, each as one of so many trials."""
 
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from functools import cached_property
 
 import pandas as pd
 
 from portfolio.errors import InputError
 from portfolio.evaluation.alignment import align, overfitting
-from portfolio.evaluation.judgement import SIGNIFICANT, Judgement, Trials, judge
+from portfolio.evaluation.judgement import Judgement, Trials
 from portfolio.evaluation.metrics import performance
 from portfolio.evaluation.overfitting import luck_ir
-from portfolio.report.record import Row, TrackRecord
-from portfolio.report.verdict import Verdict, mean_in_sample_ir, verdict
-from portfolio.report.wording import percent, ratio, run_label, run_list, setting
+from portfolio.report.assessment import Assessment, assess
+from portfolio.report.measures import MEASURES, Figures, Measure, key_of_aim, measure_key
+from portfolio.report.record import TrackRecord, mean_in_sample_ir
+from portfolio.report.wording import run_label, run_list, setting
 
 
 @dataclass(frozen=True, eq=False)
 class Entry:
-    record: TrackRecord
-    label: str
-    returns: pd.DataFrame
+    found: Assessment
     """On the common dates, or as many of them as a run that ended early has."""
-    judgement: Judgement
-    in_sample_ir: float | None
-    annual_turnover: float | None
+    label: str
+    periods: pd.DataFrame
+    """Those that reach into these dates."""
+
+    @property
+    def record(self) -> TrackRecord:
+        return self.found.record
+
+    @property
+    def judgement(self) -> Judgement:
+        return self.found.judgement
 
     @property
     def run_id(self) -> int:
@@ -38,14 +46,30 @@ class Entry:
     def deflated(self) -> float | None:
         return self.judgement.deflated if self.state == "complete" else None
 
+    @property
+    def in_sample_ir(self) -> float | None:
+        return None if self.record.in_sample_ir is None else mean_in_sample_ir(self.periods)
+
+    def turnover(self, periods: pd.DataFrame) -> float | None:
+        """A year, of those of `periods` that were bought within these dates."""
+        if (dates := self.found.returns.index).empty:
+            return None
+        traded = periods.loc[periods["test_start"].between(dates[0], dates[-1]), "turnover"]
+        return float(traded.sum() * self.record.periods_per_year / len(dates))
+
 
 @dataclass(frozen=True, eq=False)
 class Contest:
     entries: list[Entry]
-    """Highest IR first. Runs that ended early come last."""
+    """Best first. Runs that ended early come last."""
     dates: "pd.Index[pd.Timestamp]"
     trials: Trials
-    overfitting: float | None
+    by: str
+    """The key of the measure that ranks them."""
+
+    @property
+    def measure(self) -> Measure:
+        return MEASURES[self.by]
 
     @property
     def best(self) -> Entry:
@@ -56,13 +80,48 @@ class Contest:
         return next(models, self.entries[0])
 
     @property
-    def benchmark(self) -> str:
-        return str(self.best.record.about["benchmark"])
+    def benchmark(self) -> str | None:
+        return self.best.record.benchmark
+
+    @property
+    def benchmark_figures(self) -> Figures | None:
+        relative = {
+            measure.column: None for measure in MEASURES.values() if measure.needs_benchmark
+        }
+        return self.best.found.figures["benchmark"] | relative if self.benchmark else None
+
+    @property
+    def standings(self) -> list[tuple[Entry | None, Figures]]:
+        """The runs and, as None, the benchmark in its place among them."""
+        rows: list[tuple[Entry | None, Figures]] = [(e, e.found.own) for e in self.entries]
+        if figures := self.benchmark_figures:
+            rows.append((None, figures))
+        return sorted(rows, key=lambda row: rank(self.measure, *row))
+
+    def overfitting_of(self, by: str) -> float | None:
+        """Of the ranking by the IR or the Sharpe ratio. It is defined for no other."""
+        if not (over := {"ir": "benchmark", "sharpe": "risk_free"}.get(by)):
+            return None
+        rivals = [
+            entry.found.returns
+            for entry in self.entries
+            if entry.state == "complete" and entry.found.own[MEASURES[by].column] is not None
+        ]
+        return overfitting(rivals, over)
+
+    @cached_property
+    def overfitting(self) -> float | None:
+        return self.overfitting_of(self.by)
 
 
-def contest_of(records: Sequence[TrackRecord], sweeps: Sequence[Trials] = ()) -> Contest:
-    """`sweeps` are those that any of the records belong to."""
+def contest_of(
+    records: Sequence[TrackRecord], sweeps: Sequence[Trials] = (), by: str | None = None
+) -> Contest:
+    """`sweeps` are those that any of the records belong to. `by` names a measure."""
     _refuse_unlike(records)
+    key = _shared_measure(records) if by is None else measure_key(by)
+    if MEASURES[key].needs_benchmark and records[0].benchmark is None:
+        raise InputError(f"These runs have no benchmark, so no {key}. Rank them by sharpe.")
     # A run that ended early would cut everyone's dates short, so it does not set them.
     pacers = [record for record in records if record.about["state"] == "complete"]
     pacers = pacers or [max(records, key=lambda record: len(record.returns))]
@@ -75,17 +134,20 @@ def contest_of(records: Sequence[TrackRecord], sweeps: Sequence[Trials] = ()) ->
         _entry(record, label, aligned.get(record, record.returns[dates[0] : dates[-1]]), trials)
         for record, label in zip(records, _labels(records), strict=True)
     ]
-    entries.sort(key=_rank)
-    rivals = [e.returns for e in entries if e.record in aligned and _ir(e) is not None]
-    return Contest(entries, dates, trials, overfitting(rivals))
+    entries.sort(key=lambda entry: rank(MEASURES[key], entry, entry.found.own))
+    return Contest(entries, dates, trials, key)
 
 
-def _ir(entry: Entry) -> float | None:
-    return entry.judgement.portfolio.ir
+def _shared_measure(records: Sequence[TrackRecord]) -> str:
+    """That of their aim if they have one in common, and otherwise the Sharpe ratio."""
+    aims = {record.aim for record in records} - {"none"}
+    return key_of_aim(aims.pop()) if len(aims) == 1 else "sharpe"
 
 
-def _rank(entry: Entry) -> tuple[bool, bool, float]:
-    return entry.state != "complete", _ir(entry) is None, -(_ir(entry) or 0)
+def rank(measure: Measure, entry: Entry | None, figures: Figures) -> tuple[bool, bool, float]:
+    value = figures[measure.column]
+    ended_early = entry is not None and entry.state != "complete"
+    return ended_early, value is None, (value or 0) * (1 if measure.lower_is_better else -1)
 
 
 def _refuse_unlike(records: Sequence[TrackRecord]) -> None:
@@ -96,7 +158,7 @@ def _refuse_unlike(records: Sequence[TrackRecord]) -> None:
     if len(kinds) > 1:
         groups = "; ".join(f"{run_list(run_ids)} ({kind})" for kind, run_ids in kinds.items())
         raise InputError(
-            f"IRs compare only with one benchmark and frequency. Compare within a group: {groups}."
+            f"Runs compare only with one benchmark and frequency. Compare within a group: {groups}."
         )
 
 
@@ -121,13 +183,9 @@ def _trials(
 
 
 def _entry(record: TrackRecord, label: str, returns: pd.DataFrame, trials: Trials) -> Entry:
-    judgement = judge(returns, record.periods_per_year, trials)
-    judgement = replace(judgement, ruined=record.about["state"] == "ruined")
     periods, first, last = record.periods, returns.index.min(), returns.index.max()
     held = periods[(periods["test_end"] >= first) & (periods["test_start"] <= last)]
-    traded = held.loc[held["test_start"] >= first, "turnover"].sum()
-    turnover = traded * record.periods_per_year / len(returns) if len(returns) else None
-    return Entry(record, label, returns, judgement, mean_in_sample_ir(held), turnover)
+    return Entry(assess(record, trials, returns), label, held)
 
 
 def differing_keys(records: Sequence[TrackRecord]) -> list[str]:
@@ -154,80 +212,3 @@ def _labels(records: Sequence[TrackRecord]) -> list[str]:
     prefix = "".join(labels[records[0]].partition(": ")[:2])
     shared = all(label.startswith(prefix) and label != prefix for label in labels.values())
     return [labels[record].removeprefix(prefix if shared else "") for record in records]
-
-
-def contest_verdict(contest: Contest) -> Verdict:
-    best, entries = contest.best, contest.entries
-    found = verdict(best.judgement, best.record, best.in_sample_ir)
-    place = "ranks first" if best is entries[0] else "ranks first after equal weight"
-    place = place if best.state == "complete" else "is listed first"
-    finding = found.headline[0].lower() + found.headline[1:]
-    headline = f"Run {best.run_id}, {best.label}, {place}: {finding}"
-    return replace(found, headline=headline, reasons=[*found.reasons, *_remarks(contest)])
-
-
-def _remarks(contest: Contest) -> list[str]:
-    entries, remarks = contest.entries, []
-    others = [entry for entry in entries if entry is not contest.best]
-    if edges := [entry.run_id for entry in others if entry.judgement.grade == "edge"]:
-        remarks.append(f"There is evidence of an edge over equal weight in {run_list(edges)}.")
-    elif others:
-        remarks.append("No other run shows an edge over equal weight.")
-    ranked = [entry for entry in entries if entry.state == "complete" and _ir(entry) is not None]
-    fitted = max(ranked, key=lambda entry: entry.in_sample_ir or 0, default=contest.best)
-    if fitted is not contest.best and (fitted.in_sample_ir or 0) > max(1, 2 * (_ir(fitted) or 0)):
-        remarks.append(
-            f"Run {fitted.run_id}, {fitted.label}, looked best in sample with an IR of "
-            f"{ratio(fitted.in_sample_ir)}, and then made {ratio(_ir(fitted))}."
-        )
-    if contest.overfitting is not None:
-        remarks.append(
-            f"The probability of backtest overfitting is {percent(contest.overfitting, 0)}: that "
-            "is how often the best run on half of the dates is in the worse half on the rest."
-        )
-    if contest.trials.count > len(entries):
-        remarks.append("The trials include the members of a sweep that are not shown.")
-    for state in ("ruined", "stopped"):
-        if ended := [entry.run_id for entry in entries if entry.state == state]:
-            remarks.append(f"{state.capitalize()}, so counted but not ranked: {run_list(ended)}.")
-    if any(len(entry.record.returns) > len(contest.dates) for entry in entries):
-        remarks.append("Some runs are longer than the common dates, and are cut to them.")
-    return remarks
-
-
-def contest_figures(contest: Contest) -> Row:
-    """The contest as JSON values."""
-    return {
-        "benchmark": contest.benchmark,
-        "first_date": contest.dates[0].date(),
-        "last_date": contest.dates[-1].date(),
-        "n_observations": len(contest.dates),
-        "trials": contest.trials.count,
-        "luck_ir": contest.trials.luck_ir,
-        "overfitting_probability": contest.overfitting,
-        "verdict": contest_verdict(contest).headline,
-        "runs": [_entry_figures(entry) for entry in contest.entries],
-    }
-
-
-def _entry_figures(entry: Entry) -> Row:
-    judgement = entry.judgement
-    own, ir, gain = judgement.portfolio, judgement.tests.ir, judgement.tests.gain
-    return {
-        **{key: entry.record.about[key] for key in ("run_id", "name", "model", "solver", "state")},
-        "n_observations": judgement.observations,
-        "in_sample_ir_annualised": entry.in_sample_ir,
-        "out_of_sample_ir_annualised": own.ir,
-        "ir_low": ir and ir.low,
-        "ir_high": ir and ir.high,
-        "equal_weight_ir_annualised": judgement.equal_weight.ir,
-        "ir_gain_p_value": gain and gain.p_value,
-        "deflated_ir_probability": entry.deflated,
-        "annual_return": own.annual_return,
-        "annual_volatility": own.annual_volatility,
-        "tracking_error": own.tracking_error,
-        "max_drawdown": own.max_drawdown,
-        "annual_turnover": entry.annual_turnover,
-        "grade": judgement.grade,
-        "significant": judgement.grade in SIGNIFICANT,
-    }

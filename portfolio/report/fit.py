@@ -36,7 +36,12 @@ def decay_section(record: TrackRecord) -> Section:
         by_period("Out of sample", periods["start"], held, BLUE),
     ]
     chart = Chart(
-        "Annualised IR by period", traces, note, period_axis(periods), {"hoverformat": ".2f"}, key="fit"
+        "Annualised IR by period",
+        traces,
+        note,
+        period_axis(periods),
+        {"hoverformat": ".2f"},
+        key="fit",
     )
     return Section("In sample against out of sample", text, charts=[chart])
 
@@ -72,7 +77,12 @@ def selection_section(record: TrackRecord) -> Section | None:
         for place, label in enumerate(times.index[:_MOST_DRAWN])
     ]
     rows = [
-        [str(label), count(n), percent(n / len(picks), 0), day(starts[picks[picks == label].index[-1]])]
+        [
+            str(label),
+            count(n),
+            percent(n / len(picks), 0),
+            day(starts[picks[picks == label].index[-1]]),
+        ]
         for label, n in times.items()
     ]
     axis = {"showticklabels": False, "showgrid": False, "range": [0, 1]}

@@ -167,10 +167,18 @@ def _rolling_charts(found: Assessment) -> list[Chart]:
         ]
 
     excess = returns[list(found.series)].sub(returns["risk_free"], axis="index")
-    risks = {name: history.rolling_volatility(returns[name], span, per_year) for name in found.series}
+    risks = {
+        name: history.rolling_volatility(returns[name], span, per_year) for name in found.series
+    }
     ratios = {name: history.rolling_ratio(excess[name], span, per_year) for name in found.series}
     percents = {"tickformat": ".1~%", "rangemode": "tozero"}
     return [
         Chart(f"Volatility over {words}", traces(risks), y=percents, height=230, key="volatility"),
-        Chart(f"Sharpe ratio over {words}", traces(ratios), y={"hoverformat": ".2f"}, height=230, key="sharpe"),
+        Chart(
+            f"Sharpe ratio over {words}",
+            traces(ratios),
+            y={"hoverformat": ".2f"},
+            height=230,
+            key="sharpe",
+        ),
     ]

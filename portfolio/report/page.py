@@ -5,9 +5,6 @@ from importlib import resources
 from pathlib import Path
 from typing import Any
 
-from jinja2 import Environment, PackageLoader, StrictUndefined
-from markupsafe import Markup
-
 from portfolio.errors import InputError
 from portfolio.version import __version__
 
@@ -18,7 +15,7 @@ def default_name(kind: str, subject: str) -> Path:
     return Path(f"{kind}-{safe}.html")
 
 
-def _check_destination(path: str | Path) -> Path:
+def check_destination(path: str | Path) -> Path:
     """Only an HTML name is written to, so that a slip cannot overwrite the store or prices."""
     file = Path(path)
     if file.suffix.lower() not in (".html", ".htm") or file.is_dir():
@@ -26,8 +23,9 @@ def _check_destination(path: str | Path) -> Path:
     return file
 
 
-def write_page(path: str | Path, template: str, **values: Any) -> Path:
-    file = _check_destination(path)
+def render(template: str, **values: Any) -> str:
+    from jinja2 import Environment, PackageLoader, StrictUndefined
+
     environment = Environment(
         loader=PackageLoader("portfolio.report"),
         autoescape=True,
@@ -36,10 +34,13 @@ def write_page(path: str | Path, template: str, **values: Any) -> Path:
         lstrip_blocks=True,
     )
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
+    return environment.get_template(template).render(version=__version__, **values)
+
+
+def write_page(path: str | Path, template: str, **values: Any) -> Path:
+    file = check_destination(path)
     plotly = resources.files("plotly").joinpath("package_data/plotly.min.js").read_text("utf-8")
-    text = environment.get_template(template).render(
-        plotly=Markup(plotly), version=__version__, **values
-    )
+    text = render(template, plotly=plotly, **values)
     file.parent.mkdir(parents=True, exist_ok=True)
     file.write_text(text, encoding="utf-8", errors="replace")
     return file

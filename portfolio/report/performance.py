@@ -37,7 +37,8 @@ def headline_tiles(found: Assessment) -> list[Tile]:
         return [*[f"95%: {span}"] * bool(span), *others]
 
     return [
-        Tile(MEASURES[key].label, MEASURES[key].of(found.own), "\n".join(notes(key))) for key in keys
+        Tile(MEASURES[key].label, MEASURES[key].of(found.own), "\n".join(notes(key)))
+        for key in keys
     ]
 
 
@@ -54,7 +55,15 @@ def aim_chart(found: Assessment, in_sample_ir: float | None) -> Chart:
     if key == "ir" and in_sample_ir is not None:
         rows.append(("In sample", in_sample_ir, PALE))
     traces = [
-        bars(name, [value], [row], shade, orientation="h", error_x={} if row else error, hoverinfo="x")
+        bars(
+            name,
+            [value],
+            [row],
+            shade,
+            orientation="h",
+            error_x={} if row else error,
+            hoverinfo="x",
+        )
         for row, (name, value, shade) in enumerate(rows)
     ]
     form = ".2f" if measure.write is ratio else ".2~%"
@@ -85,7 +94,9 @@ def figures_table(found: Assessment, *, brief: bool = False) -> Table:
     def measured(key: str) -> list[list[str]]:
         measure, span = MEASURES[key], interval_of(key, found.own)
         rows = [row(measure.label, measure.column, measure.write, relative=measure.needs_benchmark)]
-        return rows + [["\u2003" * (not brief) + "95% interval", span, *[""] * len(found.baselines)]] * bool(span)
+        return rows + [
+            ["\u2003" * (not brief) + "95% interval", span, *[""] * len(found.baselines)]
+        ] * bool(span)
 
     rows = [] if brief else [row("Total return", "total_return", percent)]
     for key in ("cagr", "volatility", "sharpe", "sortino", "drawdown", "calmar"):
@@ -135,8 +146,10 @@ def wealth_charts(curves: Sequence[Curve], start: Any) -> list[Chart]:
     axis = _wealth_axis(min(map(np.min, paths)), max(map(np.max, paths)))
     note = "After costs" + (", on a log scale." if "type" in axis else ".")
     return [
-        Chart("Growth of 1", growth, note, y={"hoverformat": ".3f", **axis}, height=340, key="growth"),
-        Chart("Drawdown", falls, y={"tickformat": ".1~%"}, height=200, legend=False, key="drawdown"),
+        Chart(
+            "Growth of 1", growth, note, y={"hoverformat": ".3f", **axis}, height=340, key="growth"
+        ),
+        Chart("Drawdown", falls, y={"tickformat": ".1~%"}, height=200, key="drawdown"),
     ]
 
 
@@ -192,7 +205,7 @@ def false_moves_section(found: Assessment) -> Section | None:
             rows.append([f"{name}, {how}", *(MEASURES[key].of(figures) for key in keys)])
     text = (
         "Some price moves were demonstrably false, and the rest of this page values the same "
-        "weights without them. The warnings name them, and `suspect_prices = \"warn\"` keeps them."
+        'weights without them. The warnings name them, and `suspect_prices = "warn"` keeps them.'
     )
     table = Table(["", *(MEASURES[key].label for key in keys)], rows)
     return Section("With and without false moves", [text], tables=[table])

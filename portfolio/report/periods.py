@@ -88,7 +88,9 @@ def periods_section(record: TrackRecord, noun: str = "period") -> Section:
         text = f"In {len(fell_back):,} of {total} the model gave no usable weights."
         columns = ["No.", "From", "Status", "Fallback", "Why"]
         folded = len(fell_back) > _UNFOLDED
-        tables.append(Table(columns, fell_back[-_MOST_LISTED:], "Fallbacks", words=range(5), folded=folded))
+        tables.append(
+            Table(columns, fell_back[-_MOST_LISTED:], "Fallbacks", words=range(5), folded=folded)
+        )
     cells: dict[str, tuple[str, Callable[[Any], str]]] = {
         "No.": ("period", str),
         "From": ("start", day),

@@ -8,7 +8,16 @@ import pandas as pd
 from portfolio.evaluation.bootstrap import LEVEL
 from portfolio.evaluation.coverage import Coverage, coverage, tail_loss
 from portfolio.report.blocks import Section, Table
-from portfolio.report.charts import BLUE, MOST_BARS, RED, Chart, by_period, line, period_axis, points
+from portfolio.report.charts import (
+    BLUE,
+    MOST_BARS,
+    RED,
+    Chart,
+    by_period,
+    line,
+    period_axis,
+    points,
+)
 from portfolio.report.record import TrackRecord
 from portfolio.report.wording import MISSING, p_equals, p_value, percent
 from portfolio.words import plural

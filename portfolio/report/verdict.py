@@ -40,7 +40,7 @@ _FINDINGS: dict[Outcome, str] = {
 }
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Verdict:
     tone: str
     """bad, neutral, mixed or good."""
@@ -52,7 +52,7 @@ class Verdict:
     def adding(self, remarks: list[str]) -> "Verdict":
         return replace(self, reasons=[*self.reasons, *remarks])
 
-    def __str__(self) -> str:
+    def __repr__(self) -> str:
         return "\n".join([f"{self.headline}.", *(f"- {reason}" for reason in self.reasons)])
 
 
@@ -171,7 +171,9 @@ def _other_side(found: Assessment, aim: Tested) -> str:
         other = f" against {measure.of(found.figures[column])}" if column else ""
         return f"{within_sentence(measure.label)} was {measure.of(found.own)}{other}"
 
-    whose = f"Beside {'equal weight' if column == 'equal_weight' else name}, its" if column else "Its"
+    whose = (
+        f"Beside {'equal weight' if column == 'equal_weight' else name}, its" if column else "Its"
+    )
     target = found.record.config.get("target")
     floor = f" It also had a target return of {percent(target)}." if type(target) is float else ""
     return f"{whose} {written(keys[0])}, and its {written(keys[1])}.{floor}"
@@ -191,7 +193,9 @@ def _description(found: Assessment) -> tuple[str, list[str]]:
     if benchmark:
         reasons += [_summed_up(benchmark, found.figures["benchmark"]), _exposure(own, benchmark)]
     if (trials := found.judgement.trials.count) > 1:
-        reasons.append(f"It is one of {plural(trials, 'trial')}, and the best of those is flattered.")
+        reasons.append(
+            f"It is one of {plural(trials, 'trial')}, and the best of those is flattered."
+        )
     return headline, [*reasons, "The weights follow no estimate, so there is no skill to test."]
 
 

@@ -93,17 +93,21 @@ def sweep_members(con: DuckDBPyConnection, sweep_id: int) -> list[int]:
     return members
 
 
-def name_run(con: DuckDBPyConnection, run_id: int, name: str) -> None:
+def checked_name(name: str) -> str | None:
+    if (text := str(name).strip()).isdecimal():
+        raise InputError(f"The name {text!r} would be read as a run id. Put a letter in it.")
+    return text or None
+
+
+def name_run(con: DuckDBPyConnection, run_id: int, given: str) -> None:
     """An empty name removes the run's name."""
-    name = name.strip()
-    if name.isdecimal():
-        raise InputError(f"The name {name!r} would be read as a run id. Put a letter in it.")
+    name = checked_name(given)
     taken = con.execute(
         "SELECT run_id FROM runs WHERE name = ? AND run_id <> ?", [name, run_id]
     ).fetchall()
     if taken:
         raise InputError(f"Run {taken[0][0]} is already named {name!r}. Choose another name.")
-    con.execute("UPDATE runs SET name = ? WHERE run_id = ?", [name or None, run_id])
+    con.execute("UPDATE runs SET name = ? WHERE run_id = ?", [name, run_id])
 
 
 def delete_runs(con: DuckDBPyConnection, run_ids: Sequence[int]) -> None:

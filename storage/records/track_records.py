@@ -6,6 +6,7 @@ from dataclasses import replace
 import pandas as pd
 from duckdb import DuckDBPyConnection
 
+from portfolio.backtest.cash_flows import Money
 from portfolio.errors import InputError, unknown_name
 from portfolio.report.record import TrackRecord
 from storage.database.rows import Row, records
@@ -13,24 +14,44 @@ from storage.records.queries import load_returns
 
 
 def load_run(con: DuckDBPyConnection, run_id: int) -> TrackRecord:
+    """What a verdict and a comparison need."""
     periods = """SELECT * EXCLUDE (figures), trade_date AS start, test_end AS "end"
         FROM periods WHERE run_id = ? ORDER BY period"""
-    weights = "SELECT period, symbol, weight FROM weights WHERE run_id = ?"
     (about,) = records(con, "FROM runs WHERE run_id = ?", [run_id])
+    money = records(con, "SELECT * EXCLUDE (run_id) FROM run_money WHERE run_id = ?", [run_id])
     return TrackRecord(
         about=about | {"config": json.loads(about["config"])},
         returns=load_returns(con, run_id),
         periods=con.execute(periods, [run_id]).df(),
-        weights=con.execute(weights, [run_id]).df(),
+        weights=pd.DataFrame(),
         warnings=records(
             con, "SELECT kind, message FROM run_warnings WHERE run_id = ? ORDER BY rowid", [run_id]
         ),
+        money=Money(**money[0]) if money else None,
+    )
+
+
+def run_rows(con: DuckDBPyConnection, table: str, run_id: int) -> pd.DataFrame:
+    """In the order in which they were stored."""
+    query = f"SELECT * EXCLUDE (run_id) FROM {table} WHERE run_id = ? ORDER BY rowid"
+    return con.execute(query, [run_id]).df()
+
+
+def load_whole_run(con: DuckDBPyConnection, run_id: int) -> TrackRecord:
+    """With its holdings, and what only some runs have."""
+    gains, wealth, raw = (run_rows(con, t, run_id) for t in ("gains", "run_wealth", "raw_returns"))
+    return replace(
+        load_run(con, run_id),
+        weights=run_rows(con, "weights", run_id),
+        gains=gains if len(gains) else None,
+        wealth=wealth.set_index("date") if len(wealth) else None,
+        raw_returns=raw.set_index("date") if len(raw) else None,
     )
 
 
 def load_screened_run(con: DuckDBPyConnection, run_id: int) -> TrackRecord:
     """With what its periods left out, which takes a pass over every estimate."""
-    record = load_run(con, run_id)
+    record = load_whole_run(con, run_id)
     exclusions = con.execute("FROM run_exclusions WHERE run_id = ? ORDER BY ALL", [run_id]).df()
     query = "SELECT avg((shapiro_p < ?)::INTEGER) FROM estimates WHERE run_id = ?"
     [(share,)] = con.execute(query, [record.config.get("normality_level"), run_id]).fetchall()
