@@ -81,7 +81,8 @@ def write_strategy(
 
 def _holdings(tickers: Sequence[str]) -> tuple[list[str], dict[str, float]]:
     """A ticker may itself hold an equals sign, as GC=F does."""
-    symbols, weights = [], {}
+    symbols: list[str] = []
+    weights: dict[str, float] = {}
     for given in filter(None, (part.strip() for each in tickers for part in each.split(","))):
         symbol, _, share = given.rpartition("=")
         try:

@@ -14,7 +14,6 @@ import pandas as pd
 
 from portfolio.arrays import Floats
 from portfolio.evaluation.bootstrap import LEVEL, Bootstrap, Estimate
-from portfolio.evaluation.coverage import tail_loss
 from portfolio.evaluation.judgement import Judgement, Trials, risk_free_of
 from portfolio.evaluation.significance import MIN_OBSERVATIONS, same_returns
 
@@ -97,25 +96,31 @@ def _growth(own: Floats, baseline: Floats, per_year: float) -> Estimate | None:
     return resampled.estimate(resampled.mean(0), scale=per_year)
 
 
-def _long_blocks(series: list[Floats]) -> Bootstrap:
+def _long_block(returns: Floats) -> int:
     """Risk is far more persistent than return, so its blocks are longer."""
-    return Bootstrap(series, math.isqrt(len(series[0])))
+    return math.isqrt(len(returns))
 
 
 def _spread(own: Floats, baseline: Floats, _: float) -> Estimate | None:
-    resampled = _long_blocks([own, own**2, baseline, baseline**2])
+    resampled = Bootstrap([own, own**2, baseline, baseline**2], _long_block(own))
     return resampled.estimate(resampled.log_deviation(2) - resampled.log_deviation(0))
+
+
+def _smaller_losses(own: Floats, baseline: Floats, block: int | None = None) -> Estimate | None:
+    """By the ratio of the means, in which a crisis that hits both cancels, where there is one."""
+    resampled = Bootstrap([own, baseline], block)
+    by_ratio = resampled.estimate(resampled.log_mean(1) - resampled.log_mean(0))
+    return by_ratio or resampled.estimate(resampled.mean(1) - resampled.mean(0))
 
 
 def _tail(own: Floats, baseline: Floats, _: float) -> Estimate | None:
     def terms(returns: Floats) -> Floats:
         # CVaR is the least mean of these over the threshold (Rockafellar and Uryasev), so an error
         # in the threshold matters only at second order.
-        threshold = float(np.quantile(-returns, 1 - TAIL))
+        threshold = float(np.quantile(-returns, 1 - TAIL, method="inverted_cdf"))
         return threshold + np.maximum(-returns - threshold, 0) / TAIL
 
-    resampled = _long_blocks([terms(baseline) - terms(own)])
-    return resampled.estimate(resampled.mean(0), tail_loss(baseline, TAIL) - tail_loss(own, TAIL))
+    return _smaller_losses(terms(own), terms(baseline), _long_block(own))
 
 
 def stretch_length(observations: int, periods_per_year: float) -> int:
@@ -133,10 +138,7 @@ def stretch_drawdowns(returns: Floats, periods_per_year: float) -> Floats:
 
 
 def _drawdown(own: Floats, baseline: Floats, per_year: float) -> Estimate | None:
-    resampled = Bootstrap(
-        [stretch_drawdowns(baseline, per_year) - stretch_drawdowns(own, per_year)]
-    )
-    return resampled.estimate(resampled.mean(0))
+    return _smaller_losses(stretch_drawdowns(own, per_year), stretch_drawdowns(baseline, per_year))
 
 
 _TESTS: dict[Tested, Callable[[Floats, Floats, float], Estimate | None]] = {

@@ -74,6 +74,11 @@ class Bootstrap:
     def mean(self, at: int) -> Figure:
         return self._figure(self._means[:, at], at, 1.0)
 
+    def log_mean(self, at: int) -> Figure:
+        mean = self._means[:, at]
+        with np.errstate(divide="ignore", invalid="ignore"):
+            return self._figure(np.log(mean), at, 1 / mean)
+
     def ratio(self, at: int) -> Figure:
         """Mean over standard deviation of the series `at`, whose squares are the next series."""
         mean, square = self._means[:, at], self._means[:, at + 1]

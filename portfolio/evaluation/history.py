@@ -23,7 +23,7 @@ def worst_drawdowns(returns: "pd.Series[float]", start: pd.Timestamp, most: int)
 
     `start` is the close before the first return, and the first peak.
     """
-    falls = np.append(0.0, drawdowns(returns.to_numpy(float)))
+    falls = np.append(0.0, drawdowns(np.asarray(returns, np.float64)))
     dates = [start, *returns.index, pd.NaT]
     edges = np.flatnonzero(np.diff(falls > _RECOVERED, append=False))
     spells = [

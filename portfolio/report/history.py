@@ -3,6 +3,7 @@
 import math
 from dataclasses import replace
 
+import numpy as np
 import pandas as pd
 
 from portfolio.evaluation import history
@@ -81,7 +82,7 @@ def _monthly_returns(found: Assessment) -> pd.DataFrame:
 
 def _heat_map(found: Assessment, years: "pd.Series[float]") -> Table:
     months = _monthly_returns(found)
-    fullest = float(months.abs().stack().quantile(0.97)) or 1.0
+    fullest = float(np.nanquantile(months.abs(), 0.97)) or 1.0
 
     def shade(value: float) -> str:
         strength = 0.7 * min(abs(value) / fullest, 1)

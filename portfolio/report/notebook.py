@@ -144,7 +144,7 @@ class Comparison:
         return contest_verdict(self._contest)
 
     def summary(self) -> pd.DataFrame:
-        """A row for each backtest and the benchmark, best first, with `Backtest.summary`'s names."""
+        """A row for each backtest and the benchmark, best first, named as in `run_summary`."""
         contest, labels, rows = self._contest, [], []
         for entry, figures in contest.standings:
             labels.append(_name(entry.record, entry.label) if entry else contest.benchmark)
@@ -169,10 +169,8 @@ class Comparison:
     def __repr__(self) -> str:
         contest = self._contest
         first, measure = contest.entries[0], contest.measure
-        return (
-            f"<Comparison of {plural(len(contest.entries), 'backtest')} by "
-            f"{within_sentence(measure.label)}: {first.label} leads at {measure.of(first.found.own)}>"
-        )
+        what = f"{plural(len(contest.entries), 'backtest')} by {within_sentence(measure.label)}"
+        return f"<Comparison of {what}: {first.label} leads at {measure.of(first.found.own)}>"
 
     def _repr_html_(self) -> str:
         from portfolio.report.comparison import common_dates, title_of

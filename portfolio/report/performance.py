@@ -95,7 +95,7 @@ def figures_table(found: Assessment, *, brief: bool = False) -> Table:
         measure, span = MEASURES[key], interval_of(key, found.own)
         rows = [row(measure.label, measure.column, measure.write, relative=measure.needs_benchmark)]
         return rows + [
-            ["\u2003" * (not brief) + "95% interval", span, *[""] * len(found.baselines)]
+            ["  95% interval", span, *[""] * len(found.baselines)]
         ] * bool(span)
 
     rows = [] if brief else [row("Total return", "total_return", percent)]

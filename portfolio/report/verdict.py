@@ -114,11 +114,12 @@ def _headline(found: Assessment, test: AimTest) -> str:
     trailed = [name for _, name, estimate in tested if test.trails(estimate)]
     others = [name for _, name, _ in tested if name not in beaten]
     won, lost = f"{better} than {' and '.join(beaten)}", f"{worse} than {' and '.join(trailed)}"
+    trials = plural(test.trials.count, "trial")
     headlines: dict[Outcome, str] = {
         "met": won,
         "partly": f"{won}, but not {'' if trailed else 'clearly '}than {' or '.join(others)}",
         "missed": lost,
-        "luck_of_trials": f"no evidence of {better} once {test.trials.count} trials are allowed for",
+        "luck_of_trials": f"no evidence of {better} once {trials} are allowed for",
         "no_evidence": f"no evidence of {better} than {' or '.join(others)}",
         "untestable": "nothing to judge it against",
     }

@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+import numpy as np
 import pandas as pd
 from duckdb import DuckDBPyConnection
 
@@ -15,7 +16,6 @@ from portfolio.evaluation.overfitting import deflated_ir, luck_ir
 from portfolio.evaluation.significance import dominant_extremes, significance
 from portfolio.units import Clock
 from storage.database.rows import execute_on
-from storage.records.queries import load_returns
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,7 +31,7 @@ class Trial:
 
     @property
     def active(self) -> Floats:
-        return self.returns["portfolio"].to_numpy(float) - self.returns["benchmark"].to_numpy(float)
+        return np.asarray(self.returns["portfolio"] - self.returns["benchmark"], np.float64)
 
 
 def store_trials(
@@ -76,23 +76,6 @@ def _as_trials(members: Sequence[Trial], sweep_id: int) -> list[list[float | Non
         [run.run_id, sweep_id, len(members), luck, deflated.get(run.run_id), probability]
         for run in members
     ]
-
-
-def _stored(con: DuckDBPyConnection, key: str, value: int) -> list[Trial]:
-    query = (
-        f"SELECT run_id, state, benchmark, frequency, periods_per_year FROM runs WHERE {key} = ?"
-    )
-    rows = con.execute(f"{query} ORDER BY 1", [value]).fetchall()
-    return [Trial(row[0], load_returns(con, row[0]), *row[1:]) for row in rows]
-
-
-def store_significance(con: DuckDBPyConnection, run_id: int) -> None:
-    store_trials(con, _stored(con, "run_id", run_id))
-
-
-def store_sweep_significance(con: DuckDBPyConnection, sweep_id: int) -> None:
-    rows = _as_trials(_stored(con, "sweep_id", sweep_id), sweep_id)
-    con.executemany("INSERT INTO sweep_significance VALUES (?, ?, ?, ?, ?, ?)", rows)
 
 
 def sweep_standing(con: DuckDBPyConnection, sweep_id: int) -> Trials:
