@@ -41,7 +41,9 @@ class Assessment:
     @property
     def baselines(self) -> dict[str, str]:
         """The other series worth showing, with their names."""
-        names = {} if self.judgement.is_equal_weight else {"equal_weight": "Equal weight"}
+        # Equal weight is the baseline for a model's choices, and given weights make none.
+        is_moot = self.judgement.is_equal_weight or self.aim == "none"
+        names = {} if is_moot else {"equal_weight": "Equal weight"}
         return names | ({"benchmark": self.record.benchmark} if self.record.benchmark else {})
 
     @property

@@ -21,14 +21,13 @@ def by_asset(record: TrackRecord) -> pd.DataFrame:
     """The columns of `_HEADINGS` that the record can give, the largest holding first."""
     held = record.periods.loc[record.periods["n_observations"] > 0].set_index("period")
     weights = record.weights[record.weights["period"].isin(held.index)]
-    time = weights["period"].map(held["n_observations"] / held["n_observations"].sum())
-    table = (weights["weight"] * time).groupby(weights["symbol"]).sum().to_frame("weight")
+    table = (weights["weight"].groupby(weights["symbol"]).sum() / len(held)).to_frame("weight")
     if record.gains is not None:
         table = table.join(contributions(record.gains, held["realised_return"], record.years))
     if "risk_share" in weights and (known := weights["risk_share"].notna()).any():
         shares = weights["risk_share"].groupby(weights["symbol"]).sum()
         table["forecast"] = shares / weights.loc[known, "period"].nunique()
-    sizes = (weights["weight"].abs() * time).groupby(weights["symbol"]).sum()
+    sizes = weights["weight"].abs().groupby(weights["symbol"]).sum()
     return table.loc[sizes.sort_values(ascending=False, kind="stable").index].dropna(
         axis=1, how="all"
     )

@@ -98,7 +98,8 @@ def line(
     name: str, xs: Iterable[Any], ys: Iterable[Any], shade: str, width: float = 1.5, **more: Any
 ) -> Trace:
     style = {"color": shade, "width": width, **more.pop("line", {})}
-    return _trace(name, xs, ys, shade, {"type": "scatter", "mode": "lines", "line": style, **more})
+    spec = {"type": "scatter", "mode": "lines", "line": style, **more}
+    return _trace(name, xs, ys, shade, spec)
 
 
 def bars(name: str, xs: Iterable[Any], ys: Iterable[Any], shade: str, **more: Any) -> Trace:

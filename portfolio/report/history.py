@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -15,6 +16,7 @@ from portfolio.report.wording import count, day, percent
 
 _MONTHS = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec")
 _GAIN, _LOSS = "42,157,110", "208,72,60"
+_STYLES: tuple[dict[str, Any], ...] = ({"width": 1.8, "zorder": 1}, {"width": 1}, {"width": 1})
 _WORST = 5
 _MOST_POINTS = 1000
 _FEWEST_ROLLED = 24
@@ -163,8 +165,8 @@ def _rolling_charts(found: Assessment) -> list[Chart]:
         step = 1 + len(returns) // _MOST_POINTS
         thinned = {column: values.iloc[::-step].iloc[::-1] for column, values in rolled.items()}
         return [
-            line(found.series[column], values.index, values, SERIES_COLOURS[column], width)
-            for (column, values), width in zip(thinned.items(), (2, 1, 1), strict=False)
+            line(name, thinned[column].index, thinned[column], SERIES_COLOURS[column], **style)
+            for (column, name), style in zip(found.series.items(), _STYLES, strict=False)
         ]
 
     excess = returns[list(found.series)].sub(returns["risk_free"], axis="index")

@@ -42,6 +42,8 @@ def weights_section(record: TrackRecord) -> Section:
         f"The portfolio held {count(held.mean())} assets on average, at most {count(held.max())}, "
         f"and {count(weights['symbol'].nunique())} different ones in all."
     )
+    if (held == weights["symbol"].nunique()).all():
+        text = f"The portfolio held {plural(int(held.max()), 'asset')} throughout."
     for name, when in (("held cash", bank > _NO_WEIGHT), ("borrowed", bank < -_NO_WEIGHT)):
         if when.any():
             text += f" It {name} in {when.sum():,} of {plural(len(bank), 'period')}."

@@ -34,7 +34,8 @@ def headline_tiles(found: Assessment) -> list[Tile]:
             for column, name in found.baselines.items()
             if not (measure.needs_benchmark and column == "benchmark")
         ]
-        return [*[f"95%: {span}"] * bool(span), *others]
+        unit = [f"worst 5%, {found.record.about.get('frequency', 'one return')}"] * (key == "cvar")
+        return [*unit, *[f"95%: {span}"] * bool(span), *others]
 
     return [
         Tile(MEASURES[key].label, MEASURES[key].of(found.own), "\n".join(notes(key)))
@@ -94,9 +95,7 @@ def figures_table(found: Assessment, *, brief: bool = False) -> Table:
     def measured(key: str) -> list[list[str]]:
         measure, span = MEASURES[key], interval_of(key, found.own)
         rows = [row(measure.label, measure.column, measure.write, relative=measure.needs_benchmark)]
-        return rows + [
-            ["  95% interval", span, *[""] * len(found.baselines)]
-        ] * bool(span)
+        return rows + [["  95% interval", span, *[""] * len(found.baselines)]] * bool(span)
 
     rows = [] if brief else [row("Total return", "total_return", percent)]
     for key in ("cagr", "volatility", "sharpe", "sortino", "drawdown", "calmar"):
@@ -126,8 +125,7 @@ def curves_of(found: Assessment) -> list[Curve]:
 
 
 def growth_section(found: Assessment) -> Section:
-    assets = "the model could choose" if found.record.is_fitted else "of the portfolio"
-    text = f"Equal weight holds every asset {assets}, on the same dates and costs."
+    text = "Equal weight holds every asset the model could choose, on the same dates and costs."
     return Section(
         "Growth and drawdown",
         [text] * ("equal_weight" in found.series),
@@ -141,8 +139,9 @@ def wealth_charts(curves: Sequence[Curve], start: Any) -> list[Chart]:
     for name, returns, shade, width in curves:
         dates, values = returns.index.insert(0, start), np.append(0.0, returns.to_numpy())
         paths.append(wealth(values))
-        growth.append(line(name, dates, paths[-1], shade, width))
-        falls.append(line(name, dates, -drawdowns(values), shade, width * 0.8))
+        on_top = int(not growth)
+        growth.append(line(name, dates, paths[-1], shade, width, zorder=on_top))
+        falls.append(line(name, dates, -drawdowns(values), shade, width * 0.8, zorder=on_top))
     axis = _wealth_axis(min(map(np.min, paths)), max(map(np.max, paths)))
     note = "After costs" + (", on a log scale." if "type" in axis else ".")
     return [

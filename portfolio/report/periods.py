@@ -62,7 +62,7 @@ def exclusions_section(record: TrackRecord) -> Section | None:
         mean = f"{counts.sum() / len(periods):,.1f}"
         rows.append([name, mean, count(counts.max()), percent(counts.sum() / universe)])
     text = (
-        f"On average the portfolio could hold {count(periods['n_assets'].mean())} of "
+        f"On average the portfolio could hold {periods['n_assets'].mean():,.1f} of "
         f"{count(universe / len(periods))} assets.{screen}"
     )
     return Section(

@@ -81,6 +81,8 @@ def write_record(
     if fallbacks := record.periods["fallback"].notna().sum():
         total = plural(len(record.periods), "period")
         remarks = [f"A fallback replaced the model in {fallbacks:,} of {total}.", *remarks]
+    if has_returns and found.aim != "ir" and record.config.get("risk_free_rate") is None:
+        remarks = [*remarks, performance.cash_note(record)]
     judged = verdict(found, record.in_sample_ir).adding(list(remarks))
     notes = [(note["kind"].replace("_", " "), note["message"]) for note in record.warnings]
     provenance = {key: about[key] for key in ("version", "data_fingerprint")}

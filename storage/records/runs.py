@@ -14,7 +14,7 @@ from duckdb import DuckDBPyConnection
 from portfolio import __version__
 from portfolio.backtest.result import Backtest
 from storage.database.encoding import strict_json
-from storage.database.rows import Row, execute_on, records
+from storage.database.rows import Row, execute_on
 from storage.records.significance import Trial, store_trials
 
 _ROWS_AT_ONCE = 500_000
@@ -112,14 +112,3 @@ def run_warnings(con: DuckDBPyConnection, run_id: int) -> list[tuple[str, str]]:
     """Each warning's kind and message."""
     query = "SELECT kind, message FROM run_warnings WHERE run_id = ? ORDER BY rowid"
     return con.execute(query, [run_id]).fetchall()
-
-
-def period_lines(con: DuckDBPyConnection, run_id: int) -> list[Row]:
-    """A run's periods in brief."""
-    query = """
-        SELECT period, test_start AS "from",
-            test_end::VARCHAR || if(is_short, ' (short)', '') AS "to",
-            status || coalesce(', ' || fallback, '') AS status, n_assets AS assets, n_held AS held,
-            round(in_sample_ir, 3) AS "IR in", round(out_of_sample_ir, 3) AS "IR out"
-        FROM periods WHERE run_id = ? ORDER BY period"""
-    return records(con, query, [run_id])

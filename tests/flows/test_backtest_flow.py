@@ -61,4 +61,4 @@ def test_without_the_extra_the_demo_simulates_and_says_so(cli, monkeypatch):
     monkeypatch.setattr("flows.pipelines.demo.sample_is_installed", lambda: False)
     done = cli("demo", "--json")
     assert "simulated market" in done.err
-    assert [run["state"] for run in done.json["runs"]] == ["complete"] * 5
+    assert [run["state"] for run in done.json["runs"]] == ["complete"] * 9

@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 
 from portfolio.units import PERIODS_PER_YEAR
-from storage.records.significance import store_significance
+from storage.records.queries import load_returns
+from storage.records.significance import Trial, store_trials
 
 _STEPS = {"daily": "B", "weekly": "W-FRI", "monthly": "BME"}
 
@@ -15,7 +16,9 @@ def noise(seed, size=300, mean=0.0, spread=0.01):
     return np.random.default_rng(seed).normal(mean, spread, size)
 
 
-def store_run(con, portfolio, benchmark=None, equal_weight=None, *, start="2020-01-06", **run):
+def store_run(
+    con, portfolio, benchmark=None, equal_weight=None, *, risk_free=0.0, start="2020-01-06", **run
+):
     """Periods are 50 returns long. Keywords set columns of `runs`; `against` is its benchmark."""
     size = len(portfolio)
     frequency = run.get("frequency", "daily")
@@ -29,6 +32,7 @@ def store_run(con, portfolio, benchmark=None, equal_weight=None, *, start="2020-
             "benchmark": noise(901, size) if benchmark is None else benchmark,
         }
     )
+    returns["risk_free"] = risk_free
     returns["equal_weight"] = (
         returns["benchmark"] + noise(902, size, spread=0.003)
         if equal_weight is None
@@ -56,8 +60,20 @@ def store_run(con, portfolio, benchmark=None, equal_weight=None, *, start="2020-
         con.register("made_up", pd.DataFrame(rows).assign(run_id=run_id))
         con.execute(f"INSERT INTO {table} BY NAME FROM made_up")
         con.unregister("made_up")
-    store_significance(con, run_id)
+    store_trials(con, _trials(con, "run_id", run_id))
     return run_id
+
+
+def judge_sweep(con, sweep_id):
+    members = _trials(con, "sweep_id", sweep_id)
+    con.execute("DELETE FROM run_significance WHERE run_id IN ?", [[m.run_id for m in members]])
+    store_trials(con, members, sweep_id)
+
+
+def _trials(con, key, value):
+    columns = "run_id, state, benchmark, frequency, periods_per_year"
+    rows = con.execute(f"SELECT {columns} FROM runs WHERE {key} = {value} ORDER BY 1").fetchall()
+    return [Trial(run_id, load_returns(con, run_id), *about) for run_id, *about in rows]
 
 
 def _period(number, held, dates):

@@ -3,6 +3,7 @@ import pytest
 
 from portfolio import run_backtest
 from portfolio.report import promises
+from portfolio.report.assessment import assess
 from portfolio.report.record import TrackRecord
 from portfolio.report.run import write_run
 from storage.database.connection import empty_store
@@ -21,4 +22,6 @@ def test_a_result_is_reported_without_a_store_as_it_is_with_one(model, tmp_path)
     pd.testing.assert_frame_equal(promises.tested_promises(record), view, check_dtype=False)
     assert record.exclusions.values.tolist() == stored.exclusions.values[:, 1:].tolist()
     assert record.not_normal == pytest.approx(stored.not_normal)
-    assert write_run(tmp_path / "a.html", record) == write_run(tmp_path / "b.html", stored)
+    assert write_run(tmp_path / "a.html", assess(record)) == write_run(
+        tmp_path / "b.html", assess(stored)
+    )

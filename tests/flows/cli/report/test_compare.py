@@ -3,9 +3,8 @@ import pytest
 from skfolio import measures
 
 from storage.database.connection import writing
-from storage.records.significance import store_sweep_significance
 from tests.flows.cli.report.pages import charts_of, text_of
-from tests.storage.made_up_runs import noise, store_run
+from tests.storage.made_up_runs import judge_sweep, noise, store_run
 
 INDEX = noise(100, 750)
 
@@ -14,7 +13,7 @@ def store_sweep(active):
     with writing("portfolio.duckdb") as con:
         for column in active.T:
             store_run(con, INDEX + column, INDEX, sweep_id=1)
-        store_sweep_significance(con, 1)
+        judge_sweep(con, 1)
 
 
 def irs(active):
@@ -74,7 +73,7 @@ def test_runs_that_ended_early_count_as_trials_but_cut_no_dates(cli, store):
 
 def test_a_real_sweep_in_the_terminal(cli, store):
     result = cli("compare", "--sweep", 1)
-    assert max(map(len, result.out.splitlines())) <= 100
+    assert max(map(len, result.out.splitlines())) <= 80
     assert "max-ir window=60" in result.out
     assert "probability of backtest overfitting" in result.out
     assert "No other run shows an edge" in text_of("compare-sweep-1.html")
@@ -92,7 +91,7 @@ def test_unlike_runs_can_be_swept_but_not_compared(cli, other, message):
     with writing("portfolio.duckdb") as con:
         store_run(con, noise(1), sweep_id=1)
         store_run(con, noise(2), sweep_id=1, **other)
-        store_sweep_significance(con, 1)
+        judge_sweep(con, 1)
     result = cli("compare", "--sweep", 1)
     assert (result.code, message in result.err) == (2, True)
     assert "The best of 2 such trials" in cli("report", 2).out

@@ -14,20 +14,30 @@ def test_the_page_shows_the_figures_that_sql_gives(cli, store):
     path = cli("report", 1, "--json").json["path"]
     summary, text, charts = row(cli, "FROM run_summary"), text_of(path), charts_of(path)
     for words in (
-        "IR in sample {in_sample_ir_annualised:.2f}",
-        "IR out of sample {out_of_sample_ir_annualised:.2f} 95%: {ir_low:.2f} to {ir_high:.2f}",
-        "IR of equal weight {equal_weight_ir_annualised:.2f}",
-        "Return a year {annual_return:.1%}",
-        "Turnover a year {annual_turnover:.0%}",
+        "the IR was {in_sample_ir_annualised:.2f}",
+        "IR {out_of_sample_ir_annualised:.2f} 95%: {ir_low:.2f} to {ir_high:.2f} Equal weight "
+        "{equal_weight_ir_annualised:.2f}",
+        "Sharpe ratio {sharpe_ratio:.2f} 95%: {sharpe_low:.2f} to {sharpe_high:.2f}",
+        "Sortino ratio {sortino_ratio:.2f}",
+        "Calmar ratio {calmar_ratio:.2f}",
+        "Beta {beta:.2f}",
+        "Alpha {alpha:.1%}",
+        "95% interval {alpha_low:.1%} to {alpha_high:.1%}",
+        "CAGR {annual_return:.1%}",
+        "Turnover a year {ongoing_turnover:.0%}",
         "Costs a year {annual_cost:.2%}",
     ):
         assert words.format(**summary) in text
     growth = charts["Growth of 1"]["Portfolio"]["y"]
     assert [growth[0], growth[-1]] == pytest.approx([1, 1 + summary["total_return"]])
     assert min(charts["Drawdown"]["Portfolio"]["y"]) == pytest.approx(-summary["max_drawdown"])
-    assert text.index("No evidence of skill") < text.index("Growth of 1")
+    assert (
+        text.index("No evidence of skill")
+        < text.index("Growth of 1")
+        < text.index("In sample against out of sample The")
+    )
     assert "No price at the window's start" in text
-    assert "the dividend yield counts as skill" in text
+    assert "they pass for skill" in text
 
 
 def test_the_latest_run_is_the_default_and_knows_its_sweep(cli, store):
@@ -41,7 +51,7 @@ def test_the_latest_run_is_the_default_and_knows_its_sweep(cli, store):
     [
         (
             "levered",
-            ["It had a loan in", "Each period's return against its target", "screen removed them"],
+            ["It borrowed in", "Each period's return against its threshold", "screen removed them"],
         ),
         ("ruined", ["Ruined, with all the capital lost", "Max drawdown 100.0%"]),
         ("stopped", ["Too short to judge", "The run stopped early", "infeasible stop"]),
@@ -60,7 +70,7 @@ def test_awkward_runs(cli, store, run, expected):
 
 def test_weights_and_the_loan_add_up_to_one(cli, store):
     layers = charts_of(cli("report", "levered", "--json").json["path"])["Weights at each rebalance"]
-    assert layers["Loan"]["y"][0] == pytest.approx(-1)
+    assert layers["Borrowed"]["y"][0] == pytest.approx(-1)
     assert np.sum([layer["y"] for layer in layers.values()], axis=0) == pytest.approx(1, abs=1e-5)
 
 
@@ -91,12 +101,15 @@ def test_short_periods_get_a_rolling_out_of_sample_ir(cli):
 def test_promised_risk_is_counted_from_the_returns(cli, store):
     breaches = row(
         cli,
-        """SELECT count(*) FILTER (portfolio < promised_target) AS seen, count(*) AS days
+        """SELECT count(*) FILTER (portfolio < promised_target) AS seen, count(*) AS days,
+            count(*) FILTER (portfolio < forecast_target) AS honest
         FROM daily_returns JOIN periods USING (run_id, period) WHERE run_id = 2""",
     )
     text = text_of(cli("report", "cvar", "--json").json["path"])
-    assert "understated its risk" in text
-    assert "target {seen} times in {days}".format(**breaches) in text
+    in_sample = "in-sample figure understated the risk: returns fell below its threshold {seen} "
+    assert text.index("threshold {honest} times in {days}".format(**breaches)) < text.index(
+        in_sample.format(**breaches)
+    )
     assert "Realised CVaR" in text
 
 
@@ -137,7 +150,7 @@ def test_a_live_strategy(cli, store):
             avg(portfolio - benchmark) / stddev(portfolio - benchmark) * sqrt(252) AS ir
         FROM decision_returns WHERE strategy = 'live'""",
     )
-    assert "IR out of sample {ir:.2f}".format(**record) in text
+    assert "IR {ir:.2f}".format(**record) in text
     assert "Total return {total:.1%}".format(**record) in text
     assert "As of 2006-11-01" in text
     assert "That part of the record is a backtest" in text

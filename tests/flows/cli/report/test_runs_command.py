@@ -7,9 +7,9 @@ def names(cli):
     return {run["run_id"]: run["name"] for run in cli("runs", "--json").json}
 
 
-def test_the_list_fits_100_columns_and_tells_how_runs_ended(cli, store):
+def test_the_list_fits_80_columns_and_tells_how_runs_ended(cli, store):
     out = cli("runs").out
-    assert max(map(len, out.splitlines())) <= 100
+    assert max(map(len, out.splitlines())) <= 80
     for words in ("Run 4 was ruined", "Run 5 stopped", "fell back in 6 of 6", "INDEX, monthly"):
         assert words in out
     assert "Sweep 1 (runs 9 to 12)" in out
