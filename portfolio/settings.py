@@ -48,15 +48,15 @@ class Settings(BaseModel):
             meaning = f" ({field.description})" if field and field.description else ""
             return InputError(f"{key} is required{meaning}. Set it with {key}=VALUE.")
         if field and first["type"] == "literal_error":
-            return unknown_name(key, str(first["input"]), _choices(field.annotation))
+            return unknown_name(key, str(first["input"]), choices_of(field.annotation))
         rule = first["msg"].removeprefix("Input ")
         return InputError(f"Bad value {first['input']!r:.80} for {key}: {rule}.")
 
 
-def _choices(annotation: object) -> list[str]:
+def choices_of(annotation: object) -> list[str]:
     if get_origin(annotation) is Literal:
         return [str(choice) for choice in get_args(annotation)]
-    return [choice for part in get_args(annotation) for choice in _choices(part)]
+    return [choice for part in get_args(annotation) for choice in choices_of(part)]
 
 
 def parse_date(value: object, key: str) -> dt.date:

@@ -57,7 +57,7 @@ def write_strategy(
     spacing = None if files else _stored_spacing(db, [*symbols, *filter(None, [benchmark])])
     from_yahoo = not files and spacing is None
     notes = []
-    if benchmark is None and MODELS[name].benchmark_use == "required":
+    if benchmark is None and MODELS[name].benchmark_use != "none":
         if not from_yahoo or any(currency_of(symbol, {}) for symbol in symbols):
             raise InputError(f"{name} is measured against a benchmark. Name one with --benchmark.")
         benchmark, notes = _USUAL_BENCHMARK, [f"against {_USUAL_BENCHMARK}"]

@@ -12,8 +12,7 @@ from portfolio.constraints.keys import Constraints
 from portfolio.estimation.moments import Estimators
 from portfolio.estimation.screen import Screen
 from portfolio.models.registry import DEFAULT_MODEL, MODELS
-from portfolio.settings import Settings
-from portfolio.settings import _choices as choices_of
+from portfolio.settings import Settings, choices_of
 from portfolio.solvers.registry import SOLVERS
 
 F = TypeVar("F", bound=Callable[..., Any])

@@ -20,14 +20,12 @@ def forecasts_section(record: TrackRecord) -> Section | None:
     outcomes = {"volatility": returns["portfolio"]}
     if record.benchmark:
         outcomes["tracking error"] = returns["portfolio"] - returns["benchmark"]
-    # A live record has decisions in place of periods.
-    numbers = record.periods.set_index("period" if "period" in returns else "decision_id")
+    periods = returns["period"]
     tiles: list[Tile] = []
     charts, covered = [], 0
     for name, outcome in outcomes.items():
         column = f"forecast_{name.replace(' ', '_')}"
-        periods = returns[str(numbers.index.name)]
-        forecast = periods.map(numbers[column]).astype(float)
+        forecast = periods.map(record.by_period(column)).astype(float)
         known = forecast.notna()
         if known.sum() < 2 or forecast.max() < _NO_RISK:
             continue

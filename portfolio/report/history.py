@@ -108,6 +108,7 @@ def months_chart(found: Assessment) -> Chart:
     months = _monthly_returns(found)
     spec = {
         "type": "heatmap",
+        "name": "Portfolio",
         "x": _MONTHS,
         "y": months.index.tolist(),
         "z": months.to_numpy().tolist(),

@@ -116,9 +116,11 @@ def load_live(con: DuckDBPyConnection, strategy: str) -> TrackRecord:
     for decision in decisions:
         for message in decision["warnings"]:
             warned.setdefault(message, str(decision["as_of"]))
+    returns = frame("FROM decision_returns WHERE strategy = ? ORDER BY date").set_index("date")
+    numbers = periods.set_index("decision_id")["period"]
     return TrackRecord(
         about=about,
-        returns=frame("FROM decision_returns WHERE strategy = ? ORDER BY date").set_index("date"),
+        returns=returns.assign(period=returns["decision_id"].map(numbers)),
         periods=periods,
         weights=frame(
             f"""SELECT period, symbol, weight

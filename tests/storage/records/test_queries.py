@@ -6,10 +6,11 @@ import pytest
 import quantstats
 
 from portfolio.errors import InputError
+from portfolio.evaluation.intervals import alpha_interval, sharpe_interval
 from portfolio.evaluation.metrics import performance
 from storage.database.connection import empty_store, writing
 from storage.database.rows import records
-from storage.records.queries import RUN_TABLES, find_run, name_run, summaries
+from storage.records.queries import RUN_TABLES, find_run, load_returns, name_run, summaries
 from storage.results import daily_returns
 from tests.storage.made_up_runs import noise, store_run
 
@@ -29,13 +30,20 @@ def con():
 def test_the_summary_agrees_with_the_metrics(con, frequency, per_year, own):
     store_run(con, noise(5))  # must not leak into the next
     own, index, equal = np.array(own), noise(2, len(own)), noise(3, len(own))
-    (row,) = summaries(con, [store_run(con, own, index, equal, frequency=frequency)])
+    cash = noise(4, len(own), 0.001, 0.0001)
+    (row,) = summaries(
+        con, [store_run(con, own, index, equal, frequency=frequency, risk_free=cash)]
+    )
     expected, baseline = (
-        asdict(performance(own, index, per_year)),
-        performance(equal, index, per_year),
+        asdict(performance(own, index, per_year, cash)),
+        performance(equal, index, per_year, cash),
     )
     expected["out_of_sample_ir_annualised"] = expected.pop("ir")
     expected["equal_weight_ir_annualised"] = baseline.ir
+    expected["equal_weight_sharpe_ratio"] = baseline.sharpe_ratio
+    returns = load_returns(con, row["run_id"])
+    expected["sharpe_low"], expected["sharpe_high"] = sharpe_interval(returns, per_year)
+    expected["alpha_low"], expected["alpha_high"] = alpha_interval(returns, per_year)
     expected["equal_weight_annual_return"] = baseline.annual_return
     expected["benchmark_annual_return"] = performance(index, index, per_year).annual_return
     assert {key: row[key] for key in expected} == pytest.approx(expected)
@@ -48,6 +56,7 @@ def test_the_summary_of_periods(con):
     second, first = summaries(con, [stopped, monthly])
     assert first["in_sample_ir_annualised"] == pytest.approx((2 + 4 + 6) / 3)
     assert first["annual_turnover"] == pytest.approx(3 * 0.5 / 10)
+    assert first["ongoing_turnover"] == pytest.approx(2 * 0.5 / 10)
     assert first["annual_cost"] == pytest.approx(3 * 0.0005 / 10)
     assert first["ir_low"] < first["out_of_sample_ir_annualised"] < first["ir_high"]
     assert (second["n_periods"], second["n_fallbacks"], second["annual_turnover"]) == (1, 1, None)
@@ -56,6 +65,13 @@ def test_the_summary_of_periods(con):
 def test_a_run_that_is_its_benchmark_has_no_ir(con):
     (row,) = summaries(con, [store_run(con, noise(1) + 1e-17, noise(1))])
     assert (row["out_of_sample_ir_annualised"], row["ir_low"]) == (None, None)
+
+
+def test_cash_has_no_ratios_and_is_no_benchmark(con):
+    cash = np.full(300, 0.0001)
+    (row,) = summaries(con, [store_run(con, cash + 0.00003, cash, risk_free=cash)])
+    ratios = ("sharpe_ratio", "sharpe_low", "sortino_ratio", "calmar_ratio", "beta", "alpha")
+    assert [row[name] for name in ratios] == [None] * 6
 
 
 def test_promises_count_days_for_cvar_and_whole_periods_for_the_rest(con):

@@ -64,10 +64,10 @@ def assert_drawn(page, charts):
 @pytest.mark.parametrize(
     ("command", "width", "charts"),
     [
-        (["report", "levered"], 390, 9),
-        (["report", "cvar"], 1280, 9),
-        (["report", "--strategy", "live"], 390, 7),
-        (["compare", "--sweep", 1], 390, 4),
+        (["report", "levered"], 390, 12),
+        (["report", "cvar"], 1280, 12),
+        (["report", "--strategy", "live"], 390, 10),
+        (["compare", "--sweep", 1], 390, 5),
     ],
 )
 def test_charts_are_drawn_offline_and_fit(cli, store, open_page, command, width, charts):
@@ -78,13 +78,13 @@ def test_markup_in_names_and_symbols_is_text(cli, store, open_page):
     page = open_page(cli("report", MARKUP, "--json").json["path"], 390)
     assert page.title() == page.inner_text("h1") == MARKUP
     assert MARKUP in page.locator("#holdings .legend button").all_inner_texts()
-    assert_drawn(page, 8)
+    assert_drawn(page, 12)
 
     page = open_page(cli("compare", MARKUP, "cvar", "--json").json["path"], 1280)
     assert any(MARKUP in label for label in page.locator(".ytick text").all_text_contents())
     page.get_by_label("Growth of 1").hover()
     assert MARKUP[:30] in page.locator(".hoverlayer .legend").text_content()
-    assert_drawn(page, 4)
+    assert_drawn(page, 5)
 
 
 def test_a_line_chart_and_its_legend(tmp_path, open_page):

@@ -71,6 +71,21 @@ def test_runs_that_ended_early_count_as_trials_but_cut_no_dates(cli, store):
     assert "ruined, with all" in cli("compare", "ruined", "stopped", "--json").json["verdict"]
 
 
+def test_the_measure_ranks_the_runs_and_the_benchmark(cli):
+    with writing("portfolio.duckdb") as con:
+        store_run(con, 0.5 * INDEX + 0.0002, INDEX, model="min-variance")
+        store_run(con, 1.5 * INDEX + 0.0005, INDEX, model="max-return")
+    by_risk = cli("compare", 1, 2, "--by", "volatility")
+    assert by_risk.out.index("min-variance") < by_risk.out.index("Benchmark")
+    assert by_risk.out.index("Benchmark") < by_risk.out.index("max-return")
+    assert "by volatility: lower volatility than equal" in " ".join(by_risk.out.split())
+    found = cli("compare", 1, 2, "--json").json
+    assert found["benchmark_figures"]["sharpe_ratio"] == pytest.approx(irs(INDEX) * 252**0.5)
+    ratios = [run["out_of_sample_ir_annualised"] for run in found["runs"]]
+    assert (found["measure"], ratios) == ("sharpe", sorted(ratios, reverse=True))
+    assert "Did you mean 'sharpe'" in cli("compare", 1, 2, "--by", "sharp").err
+
+
 def test_a_real_sweep_in_the_terminal(cli, store):
     result = cli("compare", "--sweep", 1)
     assert max(map(len, result.out.splitlines())) <= 80

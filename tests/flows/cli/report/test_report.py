@@ -43,7 +43,7 @@ def test_the_page_shows_the_figures_that_sql_gives(cli, store):
 def test_the_latest_run_is_the_default_and_knows_its_sweep(cli, store):
     result = cli("report", "--json").json
     assert result["run_id"] == 12
-    assert "The best of 4 such trials" in text_of("report-12.html")
+    assert "It is one of 4 trials" in text_of("report-12.html")
 
 
 @pytest.mark.parametrize(
@@ -78,7 +78,7 @@ def test_a_thousand_holdings_are_drawn_as_four_bands(cli):
     with writing("portfolio.duckdb") as con:
         store_run(con, noise(1, 100))
         con.execute(
-            "INSERT INTO weights SELECT 1, p, s, 0.001 FROM range(1, 3) a(p), range(1000) b(s)"
+            "INSERT INTO weights SELECT 1, p, s, 0.001, NULL FROM range(1, 3) a(p), range(1000) b(s)"
         )
     layers = charts_of(cli("report", "--json").json["path"])["Weights at each rebalance"]
     assert [layer["y"][0] for layer in layers.values()] == pytest.approx(
@@ -155,7 +155,7 @@ def test_a_live_strategy(cli, store):
     assert "As of 2006-11-01" in text
     assert "That part of the record is a backtest" in text
     order = row(cli, "FROM decision_orders ORDER BY decision_id DESC, sequence")
-    assert "buy {symbol} {quantity}".format(**order) in text
+    assert "buy {symbol} {quantity:g} ".format(**order) in text
 
 
 def test_a_live_strategy_with_no_record_yet(cli, store):
