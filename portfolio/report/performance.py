@@ -136,10 +136,10 @@ def growth_section(found: Assessment) -> Section:
 def wealth_charts(curves: Sequence[Curve], start: Any) -> list[Chart]:
     """Growth and drawdown from `start`, the close before the first return."""
     growth, falls, paths = [], [], []
-    for name, returns, shade, width in curves:
+    for place, (name, returns, shade, width) in enumerate(curves):
         dates, values = returns.index.insert(0, start), np.append(0.0, returns.to_numpy())
         paths.append(wealth(values))
-        on_top = int(not growth)
+        on_top = int(place == 0)
         growth.append(line(name, dates, paths[-1], shade, width, zorder=on_top))
         falls.append(line(name, dates, -drawdowns(values), shade, width * 0.8, zorder=on_top))
     axis = _wealth_axis(min(map(np.min, paths)), max(map(np.max, paths)))
