@@ -96,7 +96,8 @@ def _nearest(name: str, choices: list[str]) -> str | None:
     def nearness(choice: str) -> float:
         other = _plain(choice)
         short, long = sorted((spelt, other), key=len)
-        akin = len(short) >= 3 and (long.startswith(short) or sorted(short) == sorted(long))
+        enough = len(short) >= 3 or len(long) == 2 * len(short) == 2
+        akin = enough and (long.startswith(short) or sorted(short) == sorted(long))
         one_slip = len(short) == len(long) >= 3 and sum(map(str.__ne__, short, long)) == 1
         likeness = SequenceMatcher(None, spelt, other).ratio()
         return max(likeness, _NEAR + likeness / 100) if akin or one_slip else likeness
