@@ -6,6 +6,7 @@ line is halved again and again, and each half gets money in inverse proportion t
 its inverse-variance portfolio.
 """
 
+from functools import lru_cache
 from typing import Literal
 
 import numpy as np
@@ -41,10 +42,12 @@ class Hrp(Allocation):
         variances = covariance.variances
         shared = covariance.times(1 / np.sqrt(variances)) / np.sqrt(variances) / len(symbols)
         traits = np.column_stack([np.log(variances), shared, lower, upper]).round(_DECIMALS)
-        _, kind, count = np.unique(traits, axis=0, return_inverse=True, return_counts=True)
-        weights = self._weights(covariance, kind.argsort(), lower, upper, total)
+        order = np.lexsort(traits.T[::-1])
+        weights = self._weights(covariance, order, lower, upper, total)
         # Assets that only their names tell apart share alike.
-        return Answer((np.bincount(kind, weights) / count)[kind])
+        kind = np.zeros(len(order), dtype=np.intp)
+        kind[order[1:]] = (traits[order[1:]] != traits[order[:-1]]).any(axis=1).cumsum()
+        return Answer((np.bincount(kind, weights) / np.bincount(kind))[kind])
 
     def _weights(
         self, covariance: Covariance, order: Integers, lower: Floats, upper: Floats, total: float
@@ -76,22 +79,33 @@ def _bisect(covariance: Covariance, lower: Floats, upper: Floats, total: float) 
     own = covariance.diagonal * inverse**2
     running = np.zeros((assets + 1, len(covariance.factors)))
     np.cumsum((covariance.factors * inverse).T, axis=0, out=running[1:])
-    starts, money = np.array([0]), np.array([total])
-    while len(starts) < assets:
-        sizes = np.diff(starts, append=assets)
-        halved = np.flatnonzero(sizes > 1)
-        starts = np.insert(starts, halved + 1, starts[halved] + sizes[halved] // 2)
-        money = np.insert(money, halved + 1, 0.0)
-        left = halved + np.arange(len(halved))
-        right = left + 1
-        exposures = np.diff(running[np.append(starts, assets)], axis=0)
-        variance = np.einsum("ck,ck->c", exposures, exposures)
-        variance = (variance + np.add.reduceat(own, starts)) / np.add.reduceat(inverse, starts) ** 2
-        variance = variance.clip(1e-300)  # two riskless halves share equally
-        least, most = np.add.reduceat(lower, starts), np.add.reduceat(upper, starts)
-        both = money[left]
-        money[left] = (both * variance[right] / (variance[left] + variance[right])).clip(
-            np.maximum(least[left], both - most[right]), np.minimum(most[left], both - least[right])
-        )
-        money[right] = both - money[left]
+    firsts, lasts, levels = _halvings(assets)
+    # Of every half at any level. A last zero lets a half end after the last asset.
+    figures = np.zeros((assets + 1, 4))
+    figures[:-1] = np.transpose([own, inverse, lower, upper])
+    sums = np.add.reduceat(figures, np.transpose([firsts, lasts]).ravel())[::2]
+    exposures, least, most = running[lasts] - running[firsts], sums[:, 2], sums[:, 3]
+    variance = (np.einsum("ck,ck->c", exposures, exposures) + sums[:, 0]) / sums[:, 1] ** 2
+    variance = np.maximum(variance, 1e-300)  # two riskless halves share equally
+    money = np.zeros(assets)  # each part's is kept at its first asset
+    money[0] = total
+    for left, right in levels:
+        both = money[firsts[left]]
+        fair = both * variance[right] / (variance[left] + variance[right])
+        fair = np.maximum(fair, np.maximum(least[left], both - most[right]))
+        fair = np.minimum(fair, np.minimum(most[left], both - least[right]))
+        money[firsts[left]], money[firsts[right]] = fair, both - fair
     return money
+
+
+@lru_cache(maxsize=16)
+def _halvings(assets: int) -> tuple[Integers, Integers, list[tuple[slice, slice]]]:
+    """Where the line and each half start and end, and which are each level's left and right."""
+    parts, levels, done = [(0, assets)], [], 0
+    while wholes := [(first, last) for first, last in parts[done:] if last - first > 1]:
+        done = len(parts)
+        parts += [(first, (first + last) // 2) for first, last in wholes]
+        parts += [((first + last) // 2, last) for first, last in wholes]
+        levels.append((slice(done, done + len(wholes)), slice(done + len(wholes), len(parts))))
+    firsts, lasts = np.array(parts).T
+    return firsts, lasts, levels

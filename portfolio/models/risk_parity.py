@@ -25,7 +25,8 @@ _STEPS = 200
 _HALVINGS = 40
 _TOLERANCE = 1e-10
 """In each contribution, as a share of its budget."""
-_WIDENINGS = 8
+# Of the logarithm of the budgets' multiple.
+_LONGEST_STEP, _WIDEST = 4.0, 28.0
 
 
 class RiskParity(Allocation):
@@ -127,23 +128,26 @@ class _Barrier:
 
     def invest(self, budgets: Floats, start: Floats, prices: Floats) -> Floats | None:
         """The optimum for the multiple of the budgets at which it costs 1, if there is one."""
-        from scipy.optimize import brentq
-
-        latest = start
-
-        def surplus(log_multiple: float) -> float:
-            nonlocal latest
-            latest = self.minimise(np.exp(log_multiple) * budgets, latest)
-            excess = float(prices @ latest) - 1
-            return excess if abs(excess) > _TOLERANCE else 0.0
-
-        near, direction = 0.0, -np.sign(surplus(0.0))
-        for widening in range(_WIDENINGS):
-            far = near + direction * min(2.0**widening, 4.0)
-            if surplus(far) * direction >= 0:
-                surplus(brentq(surplus, near, far, xtol=1e-12))
-                return latest
-            near = far
+        risks, log_multiple, low, high = start, 0.0, -np.inf, np.inf
+        for _ in range(_STEPS):
+            scaled = np.exp(log_multiple) * budgets
+            risks = self.minimise(scaled, risks)
+            cost = float(prices @ risks)
+            if abs(cost - 1) <= _TOLERANCE or high - low <= _TOLERANCE / 100:
+                return risks
+            low, high = (log_multiple, high) if cost < 1 else (low, log_multiple)
+            # Newton's step in logarithms, in which the cost is nearly linear.
+            free, rates = (self.lower < risks) & (risks < self.upper), np.zeros(len(risks))
+            rates[free] = self._solve(free, (scaled / risks**2)[free], (scaled / risks)[free])
+            rise = max(float(prices @ rates) / cost, _TOLERANCE)
+            step = min(max(-np.log(cost) / rise, -_LONGEST_STEP), _LONGEST_STEP)
+            if not low < log_multiple + step < high:
+                step = (low + high) / 2 - log_multiple
+            if abs(log_multiple := log_multiple + step) > _WIDEST:
+                break
+            risks = (risks * np.exp((rates / risks * step).clip(-1, 1))).clip(
+                self.lower, self.upper
+            )
         return None
 
     def minimise(self, budgets: Floats, risks: Floats) -> Floats:

@@ -28,11 +28,11 @@ from portfolio.models.mixes import NEGLIGIBLE
 from portfolio.models.var import Var
 from portfolio.solvers.kernels.capped import highest_mean_at_cap
 from portfolio.solvers.kernels.downside import least_cvar, least_lpm
+from portfolio.solvers.kernels.few import Aim, best_of_few, reaching
 from portfolio.solvers.kernels.polytope import Polytope
 from portfolio.solvers.kernels.ratio import best_positive_ratio, best_quantile, highest_mean
-from portfolio.solvers.kernels.variance import VarianceKernel, least_variance_of_few
+from portfolio.solvers.kernels.variance import VarianceKernel
 
-_FEW = 50
 _TUNED = (
     BankModel,
     Cvar,
@@ -72,9 +72,7 @@ def solve_with_kernel(problem: Problem) -> Answer | None:
     mix: Floats | None = None
     match model:
         case MeanVariance(risk_aversion=float(aversion)):
-            mix = VarianceKernel(market.covariance, _polytope(problem), problem.near).best(
-                market.means / aversion
-            )
+            mix = _best_utility(problem, model, aversion)
         case MeanVariance() | MinVariance():
             mix = _least_variance(problem, market.covariance)
         case MinTrackingError():
@@ -122,10 +120,19 @@ def _with_fees(problem: Problem) -> Answer | None:
     return None if mix is None else Answer(mix)
 
 
+def _best_utility(problem: Problem, model: MeanVariance, aversion: float) -> Floats | None:
+    covariance, means = problem.market.covariance, problem.market.means
+    floor = reaching(-math.inf if model.target is None else model.target, means).rule
+    aim = Aim(means, lambda *stretch: max(1 / aversion, floor(*stretch)))
+    if (mix := best_of_few(covariance, problem.limits, aim)) is not None:
+        return mix
+    return VarianceKernel(covariance, _polytope(problem), problem.near).best(means / aversion)
+
+
 def _least_variance(problem: Problem, covariance: Covariance) -> Floats | None:
-    few = problem.limits.free and len(covariance.diagonal) <= min(_FEW, len(covariance.factors))
-    aims = isinstance(problem.model, TargetModel) and problem.model.target is not None
-    if few and not aims and (mix := least_variance_of_few(covariance)) is not None:
+    target = problem.model.target if isinstance(problem.model, TargetModel) else None
+    aim = None if target is None else reaching(target, problem.market.means)
+    if (mix := best_of_few(covariance, problem.limits, aim)) is not None:
         return mix
     return VarianceKernel(covariance, _polytope(problem), problem.near).least_variance()
 

@@ -67,23 +67,6 @@ def pivot(
     return None
 
 
-def pivot_in_cone(matrix: Floats, reward: Floats) -> Floats | None:
-    """The same over all x >= 0, for so few assets that NumPy's own overhead is most of the cost."""
-    free = reward > 0
-    for _ in range(_MAX_STEPS):
-        chosen, multiple = free.nonzero()[0], np.zeros(len(reward))
-        columns = matrix.take(chosen, axis=1)
-        try:
-            multiple[chosen] = held = np.linalg.solve(columns.take(chosen, axis=0), reward[chosen])
-        except np.linalg.LinAlgError:
-            return None
-        wanted = np.where(free, multiple, reward - columns @ held) > 0
-        if wanted.tobytes() == free.tobytes():
-            return multiple
-        free = wanted
-    return None
-
-
 def _first_guess(
     covariance: Covariance, polytope: Polytope, gain: Floats, near: Floats | None
 ) -> tuple[Mask, Mask]:

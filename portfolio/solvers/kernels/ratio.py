@@ -6,7 +6,7 @@ such stretch give its three constants, and with them the exact t.
 """
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -18,6 +18,7 @@ from portfolio.estimation.moments import Moments
 from portfolio.models.answer import Answer
 from portfolio.models.convex import typical_size, typical_volatility
 from portfolio.solvers.kernels.capped import highest_mean_at_cap
+from portfolio.solvers.kernels.few import Aim, Appetite, best_of_few
 from portfolio.solvers.kernels.newton import DualNewton, between, suits_newton
 from portfolio.solvers.kernels.polytope import GAP, Polytope
 from portfolio.solvers.kernels.programme import Risk, in_cone, mixes
@@ -26,9 +27,6 @@ from portfolio.solvers.kernels.variance import VarianceKernel, compact
 _MAX_POINTS = 30
 # In typical volatilities. A smaller mean or volatility is rounding.
 _NIL = 1e-10
-
-Appetite = Callable[[float, float, float], float]
-"""The optimal t on a stretch with the constants m0, σ0² and q; infinite if it has none."""
 
 
 class _Point(NamedTuple):
@@ -42,6 +40,9 @@ def best_positive_ratio(moments: Moments, limits: Limits) -> Answer | None:
     # A neutral mix has no place on the frontier at which its scale is fixed.
     if not Polytope.describes(limits) or limits.total != 1:
         return None
+    aim = Aim(moments.mean, _ratio_appetite)
+    if (mix := best_of_few(moments.covariance, limits, aim)) is not None:
+        return Answer(mix)
     relaxed = None if limits.shorts else _best_long_only(moments)
     if relaxed is not None and (limits.free or limits.violation(relaxed) <= _NIL):
         return Answer(relaxed)
@@ -68,6 +69,8 @@ def best_quantile(moments: Moments, multiple: float, limits: Limits) -> Floats |
 
     if not Polytope.describes(limits):
         return None
+    if (mix := best_of_few(moments.covariance, limits, Aim(moments.mean, appetite))) is not None:
+        return mix
     frontier = VarianceKernel(moments.covariance, Polytope.of(limits))
     return _search(frontier, moments.mean, 0.3 * frontier.unit / multiple, appetite)
 

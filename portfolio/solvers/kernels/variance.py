@@ -13,7 +13,7 @@ import numpy as np
 from portfolio.arrays import Floats
 from portfolio.estimation.covariance import Covariance
 from portfolio.models.convex import RISKLESS, typical_volatility
-from portfolio.solvers.kernels.active_set import pivot, pivot_in_cone
+from portfolio.solvers.kernels.active_set import pivot
 from portfolio.solvers.kernels.newton import DualNewton, suits_newton
 from portfolio.solvers.kernels.polytope import GAP, Polytope
 from portfolio.solvers.kernels.programme import Risk, mixes
@@ -32,21 +32,6 @@ def compact(covariance: Covariance) -> Covariance:
     if len(covariance.factors) <= len(covariance.diagonal):
         return covariance
     return Covariance(covariance.diagonal, np.asarray(np.linalg.qr(covariance.factors, mode="r")))
-
-
-def least_variance_of_few(covariance: Covariance) -> Floats | None:
-    """A short cut for a few assets with no limits, where a polytope costs more than the solve."""
-    assets, matrix = len(covariance.diagonal), covariance.factors.T @ covariance.factors
-    matrix.flat[:: assets + 1] += covariance.diagonal
-    if matrix.diagonal().min() <= RISKLESS**2:
-        return None
-    # The budget only sets the scale.
-    if (multiple := pivot_in_cone(matrix, np.ones(assets))) is None:
-        return None
-    mix = multiple / multiple.sum()
-    slope = matrix @ mix
-    variance = float(slope @ mix)
-    return mix if variance - slope.min() < GAP * variance / 2 else None
 
 
 class VarianceKernel:

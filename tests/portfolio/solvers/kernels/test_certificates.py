@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from portfolio.constraints.limits import Limits, TradingCost
 from portfolio.models.mixes import Mixes
 from portfolio.solvers.exact import solve_exactly
-from portfolio.solvers.kernels import active_set, interior, shortfalls, variance
+from portfolio.solvers.kernels import active_set, few, interior, shortfalls, variance
 from portfolio.solvers.kernels.newton import DualNewton
 from portfolio.solvers.kernels.polytope import Polytope
 from portfolio.solvers.kernels.ratio import highest_mean
@@ -54,15 +54,18 @@ def misled(monkeypatch):
         size = max(np.abs(reward).max(), 1e-4)
         return active_set.pivot(covariance, polytope, tilted(reward, size), *rest)
 
-    def wrong_cone(matrix, reward):
-        return active_set.pivot_in_cone(matrix, tilted(reward, 1))
+    def wrong_few(method):
+        return lambda matrix, *rest: method(
+            matrix + np.diag(tilted(0 * matrix[0], matrix[0, 0])), *rest
+        )
 
     def wrong_simplex(polytope, returns, *rest):
         return guesses(polytope, tilted(returns[0], 4) - returns[0] + returns, *rest)
 
     monkeypatch.setattr(variance, "pivot", wrong_pivot)
     monkeypatch.setattr(shortfalls, "guesses", wrong_simplex)
-    monkeypatch.setattr(variance, "pivot_in_cone", wrong_cone)
+    monkeypatch.setattr(few, "_in_cone", wrong_few(few._in_cone))
+    monkeypatch.setattr(few, "_in_box", wrong_few(few._in_box))
     monkeypatch.setattr(DualNewton, "minimise", wrong_newton)
     monkeypatch.setattr(interior, "candidates", wrong_interior)
 
