@@ -33,6 +33,8 @@ def read_statement(live: LiveSettings) -> Statement | None:
     notes = list(positions.notes)
     if given and positions.cash:
         notes.append(f"The cash given, {written(given[None])}, replaces that in the holdings file.")
+    if not (given or positions.cash):
+        notes.append("The holdings file has no cash and none is given, so it is taken to be 0.")
     codes = live.broker_codes
     if renamed := [f"{code} as {codes[code]}" for code in positions.quantities if code in codes]:
         notes.append(f"By broker_codes, read {some_of(renamed)}.")

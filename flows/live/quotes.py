@@ -10,11 +10,12 @@ import pandas as pd
 from duckdb import DuckDBPyConnection
 
 from flows.live.rebalance import Rebalance
-from flows.live.sessions import exchange_sessions
+from flows.live.sessions import closed_everywhere, last_close
 from flows.live.snapshot import Snapshot
-from flows.live.venues import currency_of, lot_of, venue_of
+from flows.live.venues import currency_of, lot_of
 from portfolio.errors import InputError, PortfolioError, TemporaryError
-from portfolio.prices.currencies import is_minor_unit
+from portfolio.prices.currencies import has_minor_unit, is_minor_unit
+from portfolio.prices.venues import is_coin
 from portfolio.trading.money import PLACES, Quantity, as_quantity, exact, to_decimal
 from portfolio.trading.terms import Quote
 from portfolio.words import some_of
@@ -22,9 +23,7 @@ from storage.prices.actions import Split, load_splits
 from storage.prices.loading import stored_symbols
 from storage.records.decisions import Close, closing_prices
 
-_COIN = re.compile(r"[A-Z0-9]{2,}-(USD[TC]?|EUR|GBP|JPY|CHF|CAD|AUD|KRW|INR|CNY|BTC|ETH)")
 _COIN_LOT = Decimal("1e-8")
-_SATURDAY = 5
 _WHILE_ORDERS_ARE_PLACED = dt.timedelta(days=7)
 
 
@@ -89,7 +88,7 @@ def _later_splits(splits: Sequence[Split], day: dt.date) -> Iterator[str]:
 
 def _lot(symbol: str, request: Rebalance, units: Mapping[str, str]) -> Quantity:
     live = request.strategy.live
-    if _COIN.fullmatch(symbol) and symbol not in live.lot_sizes and live.lot_size is None:
+    if is_coin(symbol) and symbol not in live.lot_sizes and live.lot_size is None:
         return _COIN_LOT
     return as_quantity(lot_of(symbol, live, units))
 
@@ -114,7 +113,9 @@ def _carried_warnings(
 ) -> Iterator[str]:
     """Raises if a holding lacks the price of a session, unless max_price_age allows it."""
     day, allowed = snapshot.as_of, request.strategy.live.max_price_age or 0
-    closed = [s for s, close in carried.items() if close.date >= _last_session(s, snapshot).date()]
+    closed = [
+        s for s, close in carried.items() if close.date >= _last_session(s, request, snapshot)
+    ]
     missing = [symbol for symbol in carried if symbol not in closed]
     if stale := [
         s for s in missing if s in request.holdings and (day - carried[s].date).days > allowed
@@ -124,37 +125,44 @@ def _carried_warnings(
             "Ingest the prices, accept older ones with max_price_age, or list the symbol in "
             "leave_alone."
         )
-    for symbols, cause in ((closed, "The exchange was closed"), (missing, "There is no price")):
+    open_still = [
+        s for s in closed if closed_everywhere([s], snapshot.currencies, day, request.moment) < day
+    ]
+    for symbols, cause in (
+        ([symbol for symbol in closed if symbol not in open_still], "The exchange was closed"),
+        (open_still, "The market has yet to close"),
+        (missing, "There is no price"),
+    ):
         if symbols:
             listed = some_of([f"{symbol} ({carried[symbol].date})" for symbol in symbols])
             yield f"{cause} on {day}, so the last close is carried for {listed}."
 
 
-def _last_session(symbol: str, snapshot: Snapshot) -> pd.Timestamp:
+def _last_session(symbol: str, request: Rebalance, snapshot: Snapshot) -> dt.date:
     """Of the symbol's own exchange. With none known, every weekday is one."""
-    day, venue = pd.Timestamp(snapshot.as_of), venue_of(symbol, snapshot.currencies)
-    if venue and (sessions := exchange_sessions(venue.exchange, snapshot.as_of)):
-        return sessions.last_until(day)
-    rests = day.day_of_week >= _SATURDAY and not _COIN.fullmatch(symbol)
-    return pd.offsets.BDay().rollback(day) if rests else day
+    known = last_close(symbol, snapshot.currencies, snapshot.as_of, request.moment)
+    return (known or pd.offsets.BDay().rollback(pd.Timestamp(snapshot.as_of))).date()
 
 
 def _unit_warnings(symbols: Sequence[str], snapshot: Snapshot) -> list[str]:
     units = snapshot.currencies
     unknown = [symbol for symbol in symbols if symbol not in units]
     in_hundredths = [symbol for symbol in symbols if is_minor_unit(units.get(symbol))]
-    if unknown and in_hundredths:
+    implied = {symbol: currency_of(symbol, units) for symbol in symbols}
+    london = [symbol for symbol in unknown if has_minor_unit(implied[symbol])]
+    others = [symbol for symbol in unknown if implied[symbol] is None]
+    if (london or others) and in_hundredths:
         raise InputError(
             f"{in_hundredths[0]} is quoted in {units[in_hundredths[0]]}, and the unit of "
-            f"{some_of(unknown)} is unknown. Ingest those prices with their currency."
+            f"{some_of(london + others)} is unknown. Ingest those prices with their currency."
         )
-    implied = {symbol: currency_of(symbol, units) for symbol in symbols}
-    if london := [symbol for symbol in unknown if implied[symbol] == "GBP"]:
+    if london:
+        either = "pence or pounds" if implied[london[0]] == "GBP" else "hundredths or whole units"
         return [
-            f"The prices of {some_of(london)} may be pence or pounds. They are taken to be in the "
+            f"The prices of {some_of(london)} may be {either}. They are taken to be in the "
             "unit of the cash: check that, or ingest them with their currency."
         ]
-    if any(implied.values()) and (others := [s for s in symbols if implied[s] is None]):
+    if any(implied.values()) and others:
         return [f"The currency of {some_of(others)} is unknown, and taken to be the account's."]
     return []
 

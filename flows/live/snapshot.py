@@ -2,7 +2,6 @@
 
 import datetime as dt
 import logging
-import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from zoneinfo import ZoneInfo
@@ -10,15 +9,14 @@ from zoneinfo import ZoneInfo
 import pandas as pd
 
 from flows.live.rebalance import Rebalance
-from flows.live.sessions import Sessions, exchange_sessions
+from flows.live.sessions import Sessions, closed_everywhere, exchange_sessions
 from flows.live.venues import exchange_of
 from flows.strategy.prices import load_stored, stored_universe
 from portfolio.backtest.decision import Trade
 from portfolio.errors import InputError, PortfolioError
-from portfolio.prices.calendar import open_days
+from portfolio.prices import calendar
 from portfolio.prices.panel import Panel
-from portfolio.prices.rates import OLDEST_EXCHANGE_RATE, missing_rate
-from portfolio.prices.venues import venue_of
+from portfolio.prices.venues import currency_of, venue_of
 from portfolio.units import Frequency
 from storage.database.connection import reading
 from storage.prices.loading import currencies, load_prices, stored_symbols
@@ -36,7 +34,7 @@ _AGE_BETWEEN_PRICES: dict[Frequency, int] = {
 }
 _LONGEST_HOLIDAY = 11
 # With no calendar, today's session may not have closed, and one more may be a holiday.
-_WEEKDAYS_OF_GRACE = 2
+_SESSIONS_OF_GRACE = 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,12 +62,8 @@ class Snapshot:
 
     def exchange_rate(self, currency: str) -> float:
         """The price of one unit in the account's currency, as known on the as-of date."""
-        conversion, today = self.panel.conversion, self.panel.dates[-1:]
-        assert conversion is not None
-        (rate,) = conversion.rates.rate(currency, conversion.currency, today, OLDEST_EXCHANGE_RATE)
-        if math.isnan(rate):
-            raise missing_rate(currency, conversion.currency, today[0])
-        return float(rate)
+        assert self.panel.conversion is not None
+        return self.panel.conversion.latest(currency, self.panel.dates)
 
     @property
     def earlier(self) -> list[StoredDecision]:
@@ -93,10 +87,10 @@ def take_snapshot(request: Rebalance) -> Snapshot:
         paced = load_prices(con, strategy.benchmark_symbols or universe)
         decisions = load_decisions(con, request.name)
     stored_days = pd.DatetimeIndex(paced.index)
-    if not strategy.benchmark_symbols:
-        stored_days = stored_days[open_days(paced.notna().to_numpy())]
+    if len(strategy.benchmark_symbols) != 1:
+        stored_days = stored_days[calendar.sessions(paced.notna().to_numpy(), stored_days)]
     pacer = strategy.benchmark if strategy.benchmark_symbols else "the universe"
-    sessions, cutoff = _find_session(request, exchange_of(strategy.live, universe, units))
+    sessions, cutoff = _find_session(request, universe, units)
     # A day on which the benchmark has a price is a session, whatever the calendar says.
     expected = stored_days[stored_days <= cutoff].max()
     if pd.isna(expected):
@@ -120,10 +114,18 @@ def take_snapshot(request: Rebalance) -> Snapshot:
     return Snapshot(panel, universe, sessions or Sessions(stored_days), units, decisions)
 
 
-def _find_session(request: Rebalance, exchange: str | None) -> tuple[Sessions | None, pd.Timestamp]:
+def _find_session(
+    request: Rebalance, universe: list[str], units: Mapping[str, str]
+) -> tuple[Sessions | None, pd.Timestamp]:
     """The exchange's sessions if they are known, and the last date whose prices may be read."""
-    zone = ZoneInfo(request.strategy.live.timezone or "UTC")
-    day = request.as_of or request.moment.astimezone(zone).date()
+    live, symbols = request.strategy.live, [*universe, *request.strategy.benchmark_symbols]
+    day = request.as_of or request.moment.astimezone(ZoneInfo(live.timezone or "UTC")).date()
+    exchange = exchange_of(live, universe, units)
+    if live.exchange is None:
+        if len({currency_of(symbol, units) for symbol in symbols} - {None}) > 1:
+            exchange = None  # a foreign benchmark has holidays of its own
+        if exchange is None and request.as_of is None:
+            day = closed_everywhere(symbols, units, day, request.moment)
     sessions = exchange_sessions(exchange, day) if exchange else None
     if exchange is None or sessions is None:
         return None, pd.Timestamp(day)
@@ -178,8 +180,8 @@ def _newest_wanted(
     before, after = stored_days[stored_days <= cutoff][-1], stored_days[stored_days > cutoff]
     if len(after) and (after[0] - before).days <= _LONGEST_HOLIDAY:
         return before, before
-    weekday = pd.offsets.BDay().rollback(cutoff)
-    return weekday, weekday - pd.offsets.BDay(_WEEKDAYS_OF_GRACE)
+    likely = Sessions(stored_days).likely_until(cutoff)
+    return likely[-1], likely[-1 - _SESSIONS_OF_GRACE]
 
 
 def _require_fresh(

@@ -19,9 +19,10 @@ def exchange_of(
         return None if live.exchange == NO_EXCHANGE else live.exchange
     venues = {venue_of(symbol, currencies) for symbol in symbols}
     venue = venues.pop() if len(venues) == 1 else None
-    return venue.exchange if venue else None
+    return venue.exchange if venue and venue.sets_calendar else None
 
 
 def lot_of(symbol: str, live: LiveSettings, currencies: Mapping[str, str]) -> Quantity:
-    in_tokyo = live.exchange == TOKYO.exchange or venue_of(symbol, currencies) == TOKYO
+    may_be_there = live.exchange == TOKYO.exchange and currency_of(symbol, currencies) is None
+    in_tokyo = may_be_there or venue_of(symbol, currencies) == TOKYO
     return live.lot_sizes.get(symbol) or live.lot_size or (_TOKYO_LOT if in_tokyo else 1)

@@ -138,10 +138,12 @@ def _rate_caveats(panel: Panel, rules: Rules) -> Iterator[Caveat]:
     today = day_numbers(panel.dates)[-1]
     for name in sorted({rate for key in RATE_KEYS if isinstance(rate := getattr(rules, key), str)}):
         rates = panel.provenance.interest_rates[name].loc[: panel.dates[-1]]
-        if rates.abs().median() > _HIGHEST_PLAIN_RATE:
+        in_use = rates.iloc[max(int(rates.index.searchsorted(panel.dates[0])) - 1, 0) :]
+        # Years near zero would hide the unit from a median, and one day's spike proves nothing.
+        if (high := in_use.abs().quantile(0.98)) > _HIGHEST_PLAIN_RATE:
             yield Caveat(
                 "percent",
-                f"The rate {name} is typically {rates.median():.0%} a year. "
+                f"The rate {name} reaches {high:.0%} a year. "
                 "If it is in percent, divide it by 100.",
             )
         days = day_numbers(rates.index)

@@ -15,10 +15,10 @@ from portfolio.prices.benchmark import Benchmark, benchmark_name
 from portfolio.prices.coarse import match_by_period
 from portfolio.prices.conversion import Conversion, foreign_symbols
 from portfolio.prices.panel import Panel, Provenance
-from portfolio.prices.rates import OLDEST_EXCHANGE_RATE, ExchangeRates
 from portfolio.prices.rules import PriceRules
 from portfolio.prices.suspects import drop_unusable, in_hindsight, with_action
 from portfolio.prices.venues import currency_of
+from portfolio.prices.yields import yields_among
 
 MAX_GAP = 5
 """Trading days for which a missing price is carried forward."""
@@ -53,12 +53,17 @@ def build_panel(
     assets, set_aside = _usable(prices, rules, dropped, order)
     levels, count = _usable(benchmark.prices, rules, dropped)
     assets, levels, notes = match_by_period(assets, levels, rules.frequency, rules.end)
+    notes += [*yields_among(assets), *yields_among(levels)]
     symbols = assets.columns.tolist()
 
     offered = _offered_dates(assets, levels, rules)
     rows = assets.index.get_indexer(offered)
     rows = rows[rows >= 0]
-    rows = rows[calendar.open_days(~np.isnan(assets.to_numpy())[rows])]
+    priced = ~np.isnan(assets.to_numpy())[rows]
+    if len(parts) == 1:
+        rows = rows[calendar.open_days(priced)]
+    else:
+        rows = rows[calendar.sessions(priced, pd.DatetimeIndex(assets.index[rows]))]
     dates = pd.DatetimeIndex(assets.index[rows])
     _require_dates(len(dates), 1 if for_last_date else 2, name if parts else None)
     native = calendar.native_frequency(dates)
@@ -67,11 +72,8 @@ def build_panel(
     if rules.currency:
         pairs, _ = _usable(provenance.exchange_rates, None, dropped)
         foreign, doubts = foreign_symbols([*given, *parts], units, rules.currency, not pairs.empty)
-        oldest = max(OLDEST_EXCHANGE_RATE, calendar.SPACING[frequency][1])
-        conversion, notes = (
-            Conversion(rules.currency, ExchangeRates(pairs), oldest, foreign),
-            notes + doubts,
-        )
+        conversion = Conversion.of(rules.currency, pairs, foreign, dates, frequency)
+        notes += [*doubts, *conversion.caveats(dates, frequency)]
         first = conversion.first_row(dates) if for_last_date else 0
         rows, dates = rows[first:], dates[first:]
 

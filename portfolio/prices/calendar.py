@@ -27,17 +27,39 @@ SPACING: dict[Frequency, tuple[int, int]] = {
 # An asset counts as listed this many dates past its last price. Asking instead whether it is
 # ever priced again would let later prices change an earlier calendar.
 _LISTED_FOR = 10
+_SATURDAY = 5
 _SHARE_OF_A_WEEKEND_DAY = 0.1  # a seventh, less some holes
 
 
 def open_days(priced: Mask) -> Mask:
     """The rows on which at least half of the assets then listed, and at least one, have a price."""
+    count = np.count_nonzero(priced, axis=1)
+    is_open: Mask = (count > 0) & (2 * count >= np.count_nonzero(_listed(priced), axis=1))
+    return is_open
+
+
+def sessions(priced: Mask, dates: pd.DatetimeIndex) -> Mask:
+    """The open days of assets that no benchmark paces. Coins beside shares do not open a weekend.
+
+    Otherwise the shares would be traded on Sundays at Friday's prices, and seem to stand still.
+    """
+    weekday = dates.day_of_week.to_numpy()
+    saturday = weekday == _SATURDAY
+    if not saturday.any() or frequency_of(days_between(dates)) != "daily":
+        return open_days(priced)
+    count = priced.cumsum(axis=0, dtype=np.int32)
+    on_saturdays = (priced & saturday[:, None]).cumsum(axis=0, dtype=np.int32)
+    rests = (on_saturdays < _SHARE_OF_A_WEEKEND_DAY / 2 * count) & _listed(priced)
+    # Some of those that rest on Saturdays trade on Sundays.
+    idle = (rests & ~priced).sum(axis=1) > (rests & priced).sum(axis=1)
+    return open_days(priced) & ~((weekday >= _SATURDAY) & idle)
+
+
+def _listed(priced: Mask) -> Mask:
     listed = priced.copy()
     for back in range(1, _LISTED_FOR + 1):
         listed[back:] |= priced[:-back]
-    count = np.count_nonzero(priced, axis=1)
-    is_open: Mask = (count > 0) & (2 * count >= np.count_nonzero(listed, axis=1))
-    return is_open
+    return listed
 
 
 def day_numbers(dates: "pd.Index[pd.Timestamp]") -> Integers:

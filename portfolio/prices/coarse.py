@@ -56,7 +56,7 @@ def match_by_period(
     both = pd.concat([assets, benchmark], axis=1, sort=True, ignore_index=True).dropna(how="all")
     if (days_between(pd.DatetimeIndex(both.index)) > SPACING[target][0] / 2).all():
         return assets, benchmark, notes
-    groups = _dated_by_close(_groups(both, [*own, *others]))
+    groups = _by_best_reading(_groups(both, [*own, *others]))
     matched = _on_one_grid(groups, target, end).reindex(columns=both.columns)
     notes.append(
         Caveat(
@@ -71,6 +71,40 @@ def match_by_period(
         matched.iloc[:, count:].set_axis(benchmark.columns, axis=1),
         notes,
     )
+
+
+def labels_come_first(labels: pd.DatetimeIndex, frequency: Frequency) -> bool:
+    """Whether they are Mondays or the 1st, by which vendors date the close that ends a period."""
+    if frequency == "daily":
+        return False
+    return _label_day(labels, frequency) == (0 if frequency == "weekly" else 1)
+
+
+def period_ends(labels: pd.DatetimeIndex, frequency: Frequency) -> pd.DatetimeIndex:
+    """The last weekday of each label's period."""
+    ends = labels.to_period(PERIOD_CODES[frequency]).end_time.normalize()
+    days = np.busday_offset(ends.to_numpy().astype("datetime64[D]"), 0, roll="backward")
+    return pd.DatetimeIndex(days).as_unit(labels.unit)
+
+
+def dated_by_close(rates: pd.DataFrame, closes: pd.DatetimeIndex | None) -> pd.DataFrame:
+    """Weekly and coarser exchange rates are known when their period ends, whatever labels it.
+
+    In a weekly or coarser run that is the last of its `closes`, if a holiday brought it forward.
+    """
+    if rates.empty:
+        return rates
+    columns = []
+    for (_, series), frequency in zip(rates.items(), _frequencies(rates), strict=True):
+        days = pd.DatetimeIndex((own := series.dropna()).index)
+        if frequency and labels_come_first(days, frequency):
+            days = period_ends(days, frequency)
+        if frequency not in (None, "daily") and closes is not None:
+            last = closes[np.maximum(closes.searchsorted(days, side="right") - 1, 0)]
+            eve = days.map(pd.offsets.BDay().rollback) - pd.offsets.BDay()
+            days = days.where((last < eve) | (last > days), last)
+        columns.append(own.groupby(days).last())
+    return pd.concat(columns, axis=1, sort=True)
 
 
 def _frequencies(prices: pd.DataFrame) -> list[Frequency | None]:
@@ -141,7 +175,9 @@ def _readings(group: _Group, beside_daily: bool) -> list[pd.DatetimeIndex]:
 
     whole = ends(PERIOD_CODES[frequency])
     if frequency == "weekly":
-        readings, is_inside = [whole, ends("W", 1)] if day == -1 else [whole], 0 < day < 4
+        # A Sunday ends a week, or begins one: in New York on the next day, in Riyadh at once.
+        readings = [whole, ends("W", 1), ends("W-SAT")] if day == -1 else [whole]
+        is_inside = 0 < day < 4
     else:
         months, is_inside = [ends("M"), ends("M", 12 // PERIODS_PER_YEAR[frequency] - 1)], day == 15
         readings = [*months, whole] if day == 31 else [whole, *months]
@@ -150,7 +186,7 @@ def _readings(group: _Group, beside_daily: bool) -> list[pd.DatetimeIndex]:
     return [labels, *readings] if is_inside else [*readings, labels]
 
 
-def _dated_by_close(groups: list[_Group]) -> list[_Group]:
+def _by_best_reading(groups: list[_Group]) -> list[_Group]:
     dated: list[_Group] = []
     for group in groups:
         if group.frequency == "daily":

@@ -1,7 +1,8 @@
 """Puts prices into the account's currency, at the rates known on each date."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 import pandas as pd
@@ -9,8 +10,22 @@ import pandas as pd
 from portfolio.arrays import Floats, Mask
 from portfolio.caveat import Caveat
 from portfolio.errors import InputError
-from portfolio.prices.rates import ExchangeRates, missing_rate
+from portfolio.prices.calendar import (
+    SPACING,
+    TRADING_DAYS,
+    days_between,
+    frequency_of,
+    native_frequency,
+)
+from portfolio.prices.coarse import dated_by_close, labels_come_first, period_ends
+from portfolio.prices.rates import (
+    OLDEST_EXCHANGE_RATE,
+    ExchangeRates,
+    missing_rate,
+    require_right_way_up,
+)
 from portfolio.prices.venues import currency_of
+from portfolio.units import Frequency
 from portfolio.words import some_of
 
 
@@ -22,6 +37,26 @@ class Conversion:
     """The most days for which a rate is carried."""
     foreign: Mapping[str, str]
     """The currency of each symbol that is not in the account's."""
+    early_labels: Frequency | None
+    """Where prices are dated by the first day of the period that they close: that period."""
+
+    @classmethod
+    def of(
+        cls,
+        currency: str,
+        pairs: pd.DataFrame,
+        foreign: Mapping[str, str],
+        dates: pd.DatetimeIndex,
+        frequency: Frequency,
+    ) -> Self:
+        """For prices on `dates`, of which a run takes one each `frequency`."""
+        native = native_frequency(dates)
+        early = native if labels_come_first(dates, native) else None
+        closes = period_ends(dates, early) if early else dates
+        rates = ExchangeRates(dated_by_close(pairs, None if frequency == "daily" else closes))
+        return cls(
+            currency, rates, max(OLDEST_EXCHANGE_RATE, SPACING[frequency][1]), foreign, early
+        )
 
     @property
     def series(self) -> set[str]:
@@ -48,8 +83,41 @@ class Conversion:
                 raise missing_rate(code, self.currency, dates[lacking[0]], advice)
             prices[:, codes == code] *= pd.Series(rate).ffill().to_numpy()[:, None]
 
+    def caveats(self, dates: pd.DatetimeIndex, frequency: Frequency) -> Iterator[Caveat]:
+        """Raises if a rate in use is upside down."""
+        coarse = []
+        for name in sorted(self.series):
+            rates = self.rates.named[name].loc[: dates[-1]]
+            require_right_way_up(name, rates)
+            own = frequency_of(days_between(pd.DatetimeIndex(rates.index)))
+            if own and TRADING_DAYS[own] > TRADING_DAYS[frequency]:
+                coarse.append(f"{name} is {own}")
+        if coarse:
+            yield Caveat(
+                "currency",
+                f"The prices are {frequency} and {some_of(coarse)}, so the currency's moves come "
+                "late and in steps. Ingest finer rates, or set frequency to theirs.",
+            )
+        if self.foreign and self.early_labels:
+            yield Caveat(
+                "calendar",
+                f"The {self.early_labels} prices are dated by the start of each period. They are "
+                "taken for its last close, and converted at the rate of its end.",
+            )
+
+    def latest(self, code: str, dates: pd.DatetimeIndex) -> float:
+        """For orders at the last of these dates' prices. Raises if the rate is not recent."""
+        oldest = self.oldest if self.early_labels else OLDEST_EXCHANGE_RATE
+        for name in self.rates.names(code, self.currency):
+            require_right_way_up(name, self.rates.named[name])
+        (rate,) = replace(self, oldest=oldest)._rate(code, dates[-1:])
+        if np.isnan(rate):
+            raise missing_rate(code, self.currency, dates[-1])
+        return float(rate)
+
     def _rate(self, code: str, dates: pd.DatetimeIndex) -> Floats:
-        return self.rates.rate(code, self.currency, dates, self.oldest)
+        closes = period_ends(dates, self.early_labels) if self.early_labels else dates
+        return self.rates.rate(code, self.currency, closes, self.oldest)
 
 
 def _advice(dates: pd.DatetimeIndex, known: Mask, row: int) -> str:

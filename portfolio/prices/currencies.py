@@ -20,6 +20,11 @@ def is_minor_unit(unit: str | None) -> bool:
     return unit in _HUNDREDTHS
 
 
+def has_minor_unit(currency: str | None) -> bool:
+    """Whether its exchanges quote shares in hundredths."""
+    return currency in _HUNDREDTHS.values()
+
+
 def pair_of(symbol: str) -> tuple[str, str] | None:
     """USDJPY, USD/JPY, USDJPY=X and JPY=X all price a dollar in yen: ("USD", "JPY")."""
     if not (named := _PAIR.fullmatch(symbol.upper())):

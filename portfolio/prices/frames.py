@@ -1,5 +1,6 @@
 """Takes frames as pandas users have them, and gives them sorted dates and text labels."""
 
+import datetime as dt
 import warnings
 from collections.abc import Iterable
 from typing import Any, NamedTuple
@@ -35,9 +36,19 @@ def tidy_prices(prices: object, what: str) -> Tidy:
 def tidy(table: object, what: str) -> Tidy:
     """One row a date, oldest first, each date as its own exchange knew it."""
     frame = by_symbol(table, what)
-    if (dates := dates_of(frame.index, what)) is None:
+    if (dates := dates_of(_as_periods(frame.index), what)) is None:
         raise InputError(f"The index of {what} must hold dates. Convert it with pd.to_datetime.")
     return on_dates(frame, dates, what)
+
+
+def _as_periods(index: "pd.Index[Any]") -> "pd.Index[Any]":
+    """Years and months written as 2024 and 202401, in a table that must be dated."""
+    if index.inferred_type == "integer" and len(index):
+        if index.min() >= 1800 and index.max() <= dt.date.today().year:
+            return pd.PeriodIndex(index.astype(str), freq="Y")
+        if index.astype(str).str.fullmatch(r"(18|19|20)\d\d(0[1-9]|1[0-2])").all():
+            return pd.to_datetime(index.astype(str), format="%Y%m").to_period("M")
+    return index
 
 
 def by_symbol(table: object, what: str) -> pd.DataFrame:
@@ -73,13 +84,15 @@ def _find(labels: Iterable[Any], names: Iterable[str]) -> Any:
 
 def _wide(table: pd.DataFrame) -> pd.DataFrame:
     """With the dates as the index, also from a table with one row a symbol and date."""
-    if table.index.nlevels > 1:
+    if table.index.nlevels == 2 and table.shape[1] == 1 and table.columns.nlevels == 1:
+        table = _stacked(table)
+    elif table.index.nlevels > 1:
         table = table.reset_index()
     elif not pd.api.types.is_integer_dtype(table.index) and table.shape[1] > _WIDEST_BARS:
         return table
     if table.columns.nlevels > 1:
         return table
-    if (date := _find(table.columns, _DATE_FIELDS)) is not None and str(date) != str(date).upper():
+    if (date := _date_column(table)) is not None:
         table = table.set_index(date)
     symbol, price = _find(table.columns, _SYMBOL_FIELDS), _find(table.columns, _PRICE_FIELDS)
     if symbol is None or price is None:
@@ -89,10 +102,27 @@ def _wide(table: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(wide.droplevel(-1)).rename_axis(columns=None)
 
 
+def _stacked(table: pd.DataFrame) -> pd.DataFrame:
+    """One column under an index of dates and symbols, whatever they are called."""
+    dates_first = dates_of(table.index.unique(0), "the index") is not None
+    levels = ["date", "symbol"] if dates_first else ["symbol", "date"]
+    return table.set_axis(["price"], axis=1).rename_axis(levels).reset_index()
+
+
+def _date_column(table: pd.DataFrame) -> Any:
+    """By its name, unless that is a ticker such as TIME, or else by its type."""
+    date = _find(table.columns, _DATE_FIELDS)
+    if date is not None and not (str(date).isupper() and table.dtypes[date].kind == "f"):
+        return date
+    if not pd.api.types.is_integer_dtype(table.index):
+        return None
+    return next((label for label, dtype in table.dtypes.items() if dtype.kind == "M"), None)
+
+
 def _one_field(table: pd.DataFrame, what: str) -> pd.DataFrame:
     """The adjusted close, else the close, of yfinance's two levels or of one symbol's bars."""
     if table.columns.nlevels == 1:
-        if table.shape[1] > _WIDEST_BARS or _find(table.columns, _BAR_FIELDS) is None:
+        if table.shape[1] > _WIDEST_BARS or not _are_fields(table.columns):
             return table
         price = _find(table.columns, _PRICE_FIELDS)
         return table if price is None else table[[price]].set_axis([what], axis=1)
@@ -110,13 +140,19 @@ def _one_field(table: pd.DataFrame, what: str) -> pd.DataFrame:
     raise InputError(f"{what} needs one column an asset. Select a level, as in data['Close'].")
 
 
+def _are_fields(labels: "pd.Index[Any]") -> bool:
+    """Those of one symbol's bars, and not symbols."""
+    prices = sum(str(label).casefold() in _PRICE_FIELDS for label in labels)
+    return prices > 1 or _find(labels, _BAR_FIELDS) is not None
+
+
 def dates_of(index: "pd.Index[Any]", what: str) -> pd.DatetimeIndex | None:
     """The labels as moments, or None if they are not dates."""
     if isinstance(index, pd.DatetimeIndex):
         return index
     if isinstance(index, pd.PeriodIndex):
         return index.end_time.normalize()
-    if index.inferred_type in ("date", "datetime", "mixed"):
+    if index.dtype.kind == "M" or index.inferred_type in ("date", "datetime", "mixed"):
         try:
             return pd.DatetimeIndex([pd.Timestamp(label).tz_localize(None) for label in index])
         except (TypeError, ValueError):

@@ -20,6 +20,7 @@ _USES: dict[Use, str] = {
 }
 _TRY_DROPPING = " suspect_prices=drop shows the result without spikes and jumps."
 _TRY_EXCLUDING = " One false return can distort every weight: try suspect_prices=exclude."
+_PROTECTED = " The estimates are protected; suspect_prices=exclude leaves such assets out."
 _EXAMPLES = 3
 
 
@@ -48,10 +49,18 @@ def suspect_caveats(suspects: Sequence[Suspect], rules: PriceRules) -> Iterator[
     for use, where in _USES.items():
         if touched := [suspect for suspect in suspects if suspect.use == use]:
             message = f"{where} {_name(touched)}; see `portfolio check`."
-            if any(suspect.kind in FALSE_RETURNS for suspect in touched):
-                unprotected = use == "estimated" and not rules.protects_estimates
-                message += _TRY_EXCLUDING if unprotected else _TRY_DROPPING
-            yield Caveat("suspect_price", message)
+            yield Caveat("suspect_price", message + _advice(use, touched, rules))
+
+
+def _advice(use: Use, suspects: Sequence[Suspect], rules: PriceRules) -> str:
+    actions = {rules.suspect_prices[s.kind] for s in suspects if s.kind in FALSE_RETURNS}
+    if not actions - {"drop"}:
+        return ""
+    if use != "estimated":
+        return _TRY_DROPPING
+    if not rules.protects_estimates:
+        return _TRY_EXCLUDING
+    return _PROTECTED if "auto" in actions else ""
 
 
 def _name(suspects: Sequence[Suspect]) -> str:

@@ -15,6 +15,11 @@ OLDEST_EXCHANGE_RATE = 11
 """In days: the longest holidays."""
 
 _MOST_CROSSES = 2
+# One of the large has always been worth several of the small.
+_LARGE = frozenset({"USD", "EUR", "GBP", "CHF", "CAD", "AUD"})
+_SMALL = frozenset(
+    {"JPY", "KRW", "INR", "IDR", "VND", "THB", "TWD", "HKD", "HUF", "CZK", "SEK", "NOK", "DKK"}
+)
 
 
 def as_known(series: "pd.Series[float]", dates: pd.DatetimeIndex, oldest: float = np.inf) -> Floats:
@@ -32,9 +37,9 @@ class ExchangeRates:
 
     def __init__(self, prices: pd.DataFrame) -> None:
         self._legs: dict[tuple[str, str], list[pd.Series[float]]] = {}
-        for name in sorted(prices.columns):
+        self.named = {name: prices[name].dropna() for name in sorted(prices.columns)}
+        for name, rates in self.named.items():
             if pair := pair_of(name):
-                rates = prices[name].dropna()
                 self._legs.setdefault(pair, []).append(rates)
                 self._legs.setdefault((pair[1], pair[0]), []).append(1 / rates)
 
@@ -65,6 +70,17 @@ class ExchangeRates:
                 route = list(pairwise((base, *through, quote)))
                 if all(pair in self._legs for pair in route):
                     yield route
+
+
+def require_right_way_up(name: str, rates: "pd.Series[float]") -> None:
+    """Publishers write yen per dollar as JPY/USD, which here is the price of a yen."""
+    base, quote = pair_of(name) or ("", "")
+    too_dear = base in _SMALL and quote in _LARGE and rates.min() > 2
+    if too_dear or (base in _LARGE and quote in _SMALL and rates.max() < 0.5):
+        raise InputError(
+            f"{name} says that one {base} costs {rates.iloc[-1]:.4g} {quote}, so it is upside "
+            f"down. Ingest it as {quote}{base}."
+        )
 
 
 def missing_rate(base: str, quote: str, day: pd.Timestamp, advice: str = "") -> InputError:

@@ -62,7 +62,9 @@ class PriceRules(Settings):
     def units_of(self, symbols: Iterable[str], stored: Mapping[str, str]) -> dict[str, str]:
         """The stored units of prices, with what the key `currencies` says of these symbols."""
         if not isinstance(self.currencies, str):
-            return {**stored, **(self.currencies or {})}
+            # That a price is in GBP does not contradict that it is quoted in pence.
+            stated = (self.currencies or {}).items()
+            return {**stored, **{s: c for s, c in stated if c != major_currency(stored.get(s, ""))}}
         unknown = (symbol for symbol in symbols if currency_of(symbol, stored) is None)
         return {**stored, **dict.fromkeys(unknown, self.currencies)}
 

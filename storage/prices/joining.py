@@ -10,7 +10,7 @@ from storage.prices.history import History, in_date_order
 from storage.prices.raw_closes import continues, join_raw
 from storage.prices.restatement import CannotJoin, Outcome, leads, merge, missing_from
 from storage.prices.series import Series, new_rows
-from storage.prices.split_inference import infer_split
+from storage.prices.split_inference import infer_split, is_undone
 
 
 def join_all(
@@ -94,6 +94,8 @@ def _with_inferred(first: Series, second: Series, known: list[Action]) -> list[A
     other_unit = first.currency and second.currency and first.currency != second.currency
     if other_unit or first.from_returns or second.from_returns or later.raw_closes:
         return known
+    if undone := [each for each in known if is_undone(each, earlier.history, later.history)]:
+        return [each for each in known if each is not undone[-1]]
     split = infer_split(
         earlier.history, later.history, known, later.source, in_closes=later.checked
     )

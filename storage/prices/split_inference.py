@@ -61,6 +61,22 @@ def infer_split(
     return None if ratio is None else split._replace(value=ratio)
 
 
+def is_undone(action: Action, earlier: History, later: History) -> bool:
+    """Whether it was inferred from a file on a wrong scale, which the later one puts right.
+
+    A source that has merely not applied a real split agrees on the prices after it.
+    """
+    if not action.inferred:
+        return False
+    days, in_earlier, in_later = np.intersect1d(earlier.days, later.days, return_indices=True)
+    found = _rescaling(earlier.adjusted[in_earlier], later.adjusted[in_later])
+    return bool(
+        found
+        and days[found.last_row] >= action.day
+        and abs(found.size + np.log(action.value)) < found.error + 1e-3
+    )
+
+
 def _has_two_prices(history: History) -> bool:
     return not np.array_equal(history.quotes, history.adjusted)
 

@@ -109,3 +109,19 @@ def test_a_false_price_in_a_holding_outside_the_universe_is_named(desk):
     held = desk.hold({"DDD": 10})
     desk.assert_stopped(desk.run(DAY, *held, "--set", "suspect_prices=stop"), 1, "DDD")
     assert "DDD spike on 2023-02-22" in desk.run(DAY, *held).err
+
+
+def test_each_market_keeps_its_lot_and_its_unit(desk):
+    prices = desk.market(["VOD.L", "SAP.DE", "1111.T", "NOVO-B.CO"])
+    desk.ingest(prices[["VOD.L"]], "--currency", "GBp")
+    desk.ingest(prices.drop(columns="VOD.L").assign(GBPJPY=170.0, EURJPY=150.0, DKKJPY=20.0))
+    currencies = {"VOD.L": "GBP", "IDX": "JPY"}
+    desk.strategy(model="equal-weight", currency="JPY", currencies=currencies, exchange="XTKS")
+    orders = desk.run("2023-07-31", "--cash", 10**8).json["orders"]
+    yen = {"VOD.L": 1.7, "SAP.DE": 150, "1111.T": 1, "NOVO-B.CO": 20}
+    assert len(orders) == 4
+    for order in orders:
+        symbol = order["symbol"]
+        worth = order["quantity"] * prices[symbol].iloc[-1] * yen[symbol]
+        assert worth == pytest.approx(10**8 / 4, rel=0.003)
+        assert order["lot"] == (100 if symbol == "1111.T" else 1)

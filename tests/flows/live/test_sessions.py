@@ -105,3 +105,42 @@ def test_force(ready):
     assert "2 of the 10 daily" in waiting["message"]
     ready.run("2023-03-03", "--force")
     assert ready.sql("FROM decisions ORDER BY as_of")["forced"].tolist() == [False, True]
+
+
+def test_a_run_on_several_markets_waits_for_the_last_of_them(desk):
+    prices = desk.market(["1111.T", "2222.T", "SPY"]).assign(USDJPY=130.0)
+    prices.loc["2023-03-02", ["SPY", "IDX"]] = None
+    desk.ingest(prices.loc[:"2023-03-02"].drop(columns="IDX"))
+    desk.hold({"SPY": 10})
+    keys = 'model="equal-weight"\nwindow=20\nholdings="h.csv"\ncurrency="JPY"\ncurrencies="USD"\n'
+    Path("s.toml").write_text(keys)
+    assert as_of_at("2023-03-02T19:00:00+09:00") == "2023-03-01"
+    Path("s.toml").write_text(keys + 'exchange="XTKS"')
+    assert as_of_at("2023-03-02T19:00:00+09:00") == "2023-03-02"
+    with pytest.raises(PortfolioError, match="No price on 2023-03-02 for the held SPY"):
+        as_of_at("2023-03-03T08:00:00+09:00")
+
+
+def test_a_coins_day_ends_at_midnight_in_greenwich(desk):
+    desk.ingest(desk.market(["BTC-USD", "ETH-USD"], pd.date_range("2023-01-01", "2023-03-01")))
+    desk.strategy()
+    assert as_of_at("2023-03-01T23:00:00+00:00") == "2023-02-28"
+    assert as_of_at("2023-03-02T00:30:00+00:00") == "2023-03-01"
+    with pytest.raises(PortfolioError, match="Stale prices"):
+        as_of_at("2023-03-05T12:00:00+00:00")
+
+
+def test_a_foreign_benchmarks_holiday_is_no_staleness(desk):
+    prices = desk.market(["1111.T", "2222.T"], TOKYO_DAYS).assign(USDJPY=130.0)
+    prices.loc["2023-07-04", "IDX"] = None
+    desk.ingest(prices.loc[:"2023-07-04"])
+    desk.strategy(currency="JPY", currencies="USD")
+    assert desk.run("2023-07-04").json["as_of"] == "2023-07-03"
+
+
+def test_friday_is_no_session_where_the_week_begins_on_sunday(desk):
+    days = pd.bdate_range("2023-01-01", "2023-03-02", freq="C", weekmask="Sun Mon Tue Wed Thu")
+    desk.ingest(desk.market(dates=days))
+    desk.strategy()
+    assert "The newest prices" not in desk.run("2023-03-03", "--dry-run").err
+    assert "not 2023-03-05" in desk.run("2023-03-05", "--dry-run").err

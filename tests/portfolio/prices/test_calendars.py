@@ -135,3 +135,22 @@ def test_only_a_seven_day_market_has_365_days(market, days, per_year):
     dates = pd.bdate_range("2020-01-01", periods=300, freq="C", weekmask=days)
     prices, benchmark = (part[:300].set_axis(dates) for part in market)
     assert run_backtest(prices, benchmark, **EQUAL).config["periods_per_year"] == per_year
+
+
+def test_coins_beside_shares_do_not_open_the_weekend(market):
+    prices = market[0][:400].set_axis(pd.date_range("2023-01-02", periods=400))
+    weekdays = prices.index.day_of_week < 5
+    mixed = prices.assign(A=prices["A"].where(weekdays))
+    keys = {"model": "min-variance", "rebalance": "monthly"}
+    result = run_backtest(mixed, **keys)
+    assert result.returns.equals(run_backtest(prices[weekdays], **keys).returns)
+    assert result.config["periods_per_year"] == 252
+    assert run_backtest(prices, **keys).config["periods_per_year"] == 365
+
+
+def test_a_week_from_sunday_to_thursday_is_dated_by_its_sunday(market):
+    days = pd.bdate_range("2020-01-05", periods=500, freq="C", weekmask="Sun Mon Tue Wed Thu")
+    prices, benchmark = (each[:500].set_axis(days) for each in market)
+    thursdays, keys = prices[4::5], EQUAL | {"window": 20, "hold": 10}
+    expected = run_backtest(thursdays, benchmark[4::5], **keys).returns
+    assert run_backtest(thursdays.set_axis(days[::5]), benchmark, **keys).returns.equals(expected)

@@ -1,8 +1,11 @@
+import json
+
 import numpy as np
 import pandas as pd
 import pytest
 
 from portfolio import InputError, run_backtest
+from storage.database.connection import reading
 from storage.sources.simulated import simulated_market
 from tests.ledger import growth_of, share_ledger, targets_of, warned
 
@@ -84,3 +87,67 @@ def test_an_unknown_currency_is_not_guessed_beside_others(market):
 def test_without_currency_a_mixture_is_pointed_out(market):
     message = warned(run_backtest(*market), "currency")
     assert "EUR, JPY" in message and "held as assets: EURUSD, USDJPY" in message
+
+
+def dollars_in_yen(prices, rates):
+    keys = {"model": "fixed", "weights": {"SPY": 1}, "currency": "JPY", "currencies": "USD"}
+    return run_backtest(prices.rename("SPY"), exchange_rates=rates, cost_bps=0, **keys)
+
+
+@pytest.mark.parametrize("code", ["W", "M"])
+@pytest.mark.parametrize("prices_on", ["first", "close"])
+@pytest.mark.parametrize("rates_on", ["daily", "first", "last"])
+def test_coarse_prices_get_the_rate_of_their_close(market, code, prices_on, rates_on):
+    daily = market[0][["SPY", "USDJPY"]].ffill().loc[:"2005-12-30"]
+    closes = daily.groupby(daily.index.to_period(code)).tail(1)
+    periods = closes.index.to_period(code)
+    frames = {
+        "daily": daily,
+        "close": closes,
+        "first": closes.set_axis(periods.start_time),
+        "last": closes.set_axis(periods.end_time.normalize()),
+    }
+    found = dollars_in_yen(frames[prices_on]["SPY"], frames[rates_on]["USDJPY"]).returns
+    expected = closes.prod(axis=1).pct_change()[-10:]
+    assert found["portfolio"][-10:].to_numpy() == pytest.approx(expected, abs=1e-12)
+
+
+def test_a_weekly_rate_dated_monday_is_not_known_before_its_friday(market):
+    prices, fridays = market[0]["SPY"][5:], market[0]["USDJPY"].ffill()[4::5]
+    result = dollars_in_yen(prices, fridays.shift(-4, freq="D"))
+    expected = (prices * fridays.reindex(prices.index, method="ffill")).pct_change()[-100:]
+    assert result.returns["portfolio"][-100:].to_numpy() == pytest.approx(expected, abs=1e-12)
+    assert "USDJPY is weekly" in warned(result, "currency")
+
+
+def test_a_rate_that_is_upside_down_is_refused(market):
+    with pytest.raises(InputError, match=r"JPY/USD .* upside down.* USDJPY"):
+        dollars_in_yen(market[0]["SPY"], market[0]["USDJPY"].rename("JPY/USD"))
+
+
+def test_a_yen_account_of_real_funds_and_shares_equals_a_ledger(cli, shared_data):
+    def read(name):
+        return pd.read_csv(shared_data / "multi-asset" / name, index_col=0, parse_dates=True)
+
+    funds = read("etfs.csv").loc["2008":"2012-06", ["SPY", "TLT", "GLD"]]
+    codes = ["Date", "7203", "6758", "9432"]
+    shares = pd.read_parquet(shared_data / "tse/prices.parquet", columns=codes).set_index("Date")
+    shares = shares.set_axis(pd.to_datetime(shares.index)).astype(float).loc["2008":]
+    for frame, currency in ((funds, "USD"), (shares, "JPY")):
+        frame.to_csv("prices.csv")
+        assert cli("ingest", "prices.csv", "--currency", currency).code == 0
+    assert cli("ingest", shared_data / "multi-asset/fx.csv").code == 0
+    weights = {"SPY": 0.2, "TLT": 0.25, "GLD": 0.1, "7203": 0.15, "6758": 0.1, "9432": 0.2}
+    keys = [f"weights={json.dumps(weights)}", "currency=JPY", "rebalance=monthly", "model=fixed"]
+    assert cli("backtest", *(part for key in keys for part in ("--set", key))).code == 0
+
+    with reading("portfolio.duckdb") as con:
+        found = con.execute("SELECT date, portfolio FROM daily_returns ORDER BY date").df()
+    known = pd.concat([funds, shares], axis=1, sort=True).dropna(how="all").ffill()
+    known[funds.columns] = known[funds.columns].mul(read("fx.csv")["USDJPY"].asof(known.index), 0)
+    # The day after each month's last close, and the first after all have a price.
+    firsts = known.groupby(known.index.to_period("M")).head(1).index[1:]
+    trades = [known.dropna().index[1], *firsts]
+    expected = share_ledger(known, dict.fromkeys(trades, weights), cost=0.001)[1:]
+    assert found["date"].tolist() == expected.index.tolist()
+    assert (1 + found["portfolio"]).cumprod().to_numpy() == pytest.approx(expected, rel=1e-10)

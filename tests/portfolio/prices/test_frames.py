@@ -42,6 +42,10 @@ FORMS = {
     "long": lambda f: (
         f.rename_axis("date").reset_index().melt("date", var_name="symbol", value_name="close")
     ),
+    "stacked without names": lambda f: f.rename_axis(index=None, columns=None).stack(),
+    "a column of dates in capitals": lambda f: f.rename_axis("DATE").reset_index(),
+    "a column of dates with no name": lambda f: f.rename_axis(None).reset_index(),
+    "Arrow": lambda f: f.set_axis(pd.Index(f.index, dtype="timestamp[ns][pyarrow]")),
     "stacked": lambda f: f.rename_axis(index="date", columns="ticker").stack(),
 }
 
@@ -102,3 +106,25 @@ def test_solve_acts_on_suspect_prices():
     dropped = solve(returns, suspect_prices="drop", **keys)
     returns.iloc[60, 0] = 0
     assert dropped.weights.tolist() == pytest.approx(solve(returns, **keys).weights.tolist())
+
+
+@pytest.mark.parametrize(("code", "written"), [("YE", "%Y"), ("ME", "%Y%m")])
+def test_years_and_months_may_be_whole_numbers(code, written):
+    dated = PRICES[:30].set_axis(pd.date_range("1990", periods=30, freq=code))
+    numbered = dated.set_axis(dated.index.strftime(written).astype(int))
+    keys = {"model": "equal-weight", "window": 10, "hold": 5}
+    assert run_backtest(numbered, **keys).returns.equals(run_backtest(dated, **keys).returns)
+
+
+def test_a_close_beside_an_adjusted_close_is_no_second_series():
+    both = pd.DataFrame({"Close": INDEX + 5, "Adj Close": INDEX})
+    expected = run_backtest(PRICES, INDEX, **KEYS).returns
+    assert run_backtest(PRICES, both, **KEYS).returns.equals(expected)
+
+
+def test_a_yield_among_prices_and_a_low_rate_in_percent_are_questioned():
+    bills = pd.Series(0.1, PRICES.index).mask(PRICES.index > PRICES.index[-20], 1.5)
+    result = run_backtest(PRICES.assign(DTB3=INDEX / 50), INDEX, risk_free_rate=bills, **KEYS)
+    said = {caveat.kind: caveat.message for caveat in result.warnings}
+    assert "DTB3" in said["yield"]
+    assert "reaches 150% a year" in said["percent"]

@@ -216,3 +216,12 @@ def test_zeros_that_only_padded_a_file_go_with_its_replacement(con):
     assert final_zeros(con, ["A"]) == {}
     assert list_findings(con).empty
     assert len(con.execute("FROM set_aside_prices").fetchall()) == 2
+
+
+@pytest.mark.parametrize("start_afresh", [False, True])
+def test_correcting_a_file_on_a_wrong_scale_takes_back_its_split(con, start_afresh):
+    store_batch(con, batch(PRICES[:30]))
+    store_batch(con, batch(PRICES[:50] / 2))
+    assert ratios(con) == [2]
+    store_batches(con, [batch(PRICES)], start_afresh=start_afresh)
+    assert ratios(con) == []

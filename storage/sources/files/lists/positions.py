@@ -79,9 +79,17 @@ def _sort_rows(
 ) -> tuple[list[Record], list[Money], list[Money]]:
     """The holdings, the cash, and the money on its way in or out."""
     held, cash, pending, skipped = [], [], [], []
+    totals_at = None  # The column in which a row has said that totals follow.
     for row in rows:
         label = row["symbol"] or row["name"] or row.said[0]
-        if is_cash(row):
+        unnamed = None if row["symbol"] or row["name"] else row.cells.index(label)
+        is_subtotal = (
+            unnamed is not None and unnamed == totals_at and label in CURRENCY_CODES.split()
+        )
+        totals_at = unnamed if is_subtotal or is_total(label) else None
+        if is_subtotal:
+            skipped.append(label)
+        elif is_cash(row):
             row.check_width()
             cash.append(money_in(row))
         elif is_among(label, list_words.PENDING) and not row["quantity"]:
@@ -149,6 +157,8 @@ def _quantities(rows: list[Record], records: Records, notes: list[str]) -> dict[
             )
         if not row["symbol"]:
             by_name.append(symbol)
+        if _is_contract(row) and _TICKER_OR_ISIN.fullmatch(symbol):
+            symbol = f"{symbol} contract"
         total += quantity
         short = is_among(row["side"], list_words.SHORT)
         lots[symbol].append((row, -abs(quantity) if short else quantity))
@@ -162,6 +172,14 @@ def _quantities(rows: list[Record], records: Records, notes: list[str]) -> dict[
     if repeated:
         notes.append(f"summed the accounts or lots of {listed(list(repeated))}")
     return {symbol: sum((q for _, q in parts), Decimal(0)) for symbol, parts in lots.items()}
+
+
+def _is_contract(row: Record) -> bool:
+    """An option on SPY is no share of it."""
+    kinds = (row["asset class"], row["side"])
+    return bool(row["contract"].strip("0.")) or any(
+        is_among(k, list_words.CONTRACTS) for k in kinds
+    )
 
 
 def _check_summable(symbol: str, parts: list[tuple[Record, Decimal]]) -> None:

@@ -9,6 +9,7 @@ import pandas as pd
 
 from portfolio.arrays import Floats
 from portfolio.errors import InputError
+from portfolio.prices.yields import RATE_CODES
 from portfolio.words import plural
 from storage.sources.files.options import ReadOptions
 from storage.sources.files.refusals import listed
@@ -19,7 +20,6 @@ from storage.sources.files.spellings.action_words import RETURN_CODES, Action
 from storage.sources.files.spellings.dates import UNIX_EPOCH
 from storage.sources.files.spellings.headings import fold
 from storage.sources.files.spellings.numbers import Ints
-from storage.sources.files.spellings.rate_words import RATE_CODES
 from storage.sources.files.tables.dates import as_datetimes, as_text
 
 BASE = 100.0

@@ -201,6 +201,12 @@ def _apply_dividends(closes: Closes, growth: Growth, covered: Flags, by_custom: 
     yields, moves = paid[at] / closes.prices[at], closes.moves[at] + np.log(growth.steps[at])
     rescaled = _rescaled(closes, growth, at)
     fall = evidence.fall_by_dividends(yields, moves, evidence.usual_moves(closes.moves, at))
+    if rescaled is None and fall is None and len(at):
+        otherwise = "add a column of adjusted closes" if by_custom else "pass --price-column"
+        growth.notes.append(
+            "the closes do not show whether they allow for dividends, so custom decides "
+            f"(if wrongly, {otherwise})"
+        )
     if rescaled is not None or fall is None:
         fall = not (by_custom if rescaled is None else rescaled)
     misfits = at[(yields > 0.3) & (moves > -np.log1p(yields) / 2)]

@@ -7,6 +7,7 @@ import numpy as np
 
 from portfolio.arrays import Floats
 from portfolio.errors import InputError
+from portfolio.prices.yields import MOST_USUAL_RATE, RATE_CODES
 from storage.sources.files.options import ReadOptions
 from storage.sources.files.refusals import NotPrices, UnsettledError, shown
 from storage.sources.files.series.magnitudes import typical_step
@@ -14,7 +15,6 @@ from storage.sources.files.series.observations import Observations
 from storage.sources.files.spellings.rate_words import (
     CURRENCY_PAIR,
     NOT_RATES,
-    RATE_CODES,
     RATE_TITLES,
     RATE_WORDS,
     TENORS,
@@ -22,8 +22,7 @@ from storage.sources.files.spellings.rate_words import (
 from storage.sources.files.tables.columns import Layout
 from storage.sources.files.tables.table import Table
 
-_MOST_USUAL_RATE = 25.0  # In percent.
-_MOST_RATE = 60.0  # Unless --percent insists.
+_MOST_RATE = 60.0  # In percent, unless --percent insists.
 _BASIS_POINTS = r"(?i)\bbps?\b|basis points"
 
 
@@ -98,7 +97,7 @@ def without_yields(
     for symbol, span in found.spans():
         values = found.values[span] * np.where(found.percent[span], 100, 1)
         values = values[~np.isnan(values)]
-        if not len(values) or abs(np.median(values[:: len(values) // 50 + 1])) > _MOST_USUAL_RATE:
+        if not len(values) or abs(np.median(values[:: len(values) // 50 + 1])) > MOST_USUAL_RATE:
             continue
         name = symbol or alias
         certain = bool(wide and (RATE_CODES.search(name) or (curve and TENORS.search(name))))

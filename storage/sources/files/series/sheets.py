@@ -11,6 +11,8 @@ from pathlib import Path
 import numpy as np
 
 from portfolio.errors import InputError
+from portfolio.prices.currencies import pair_of
+from portfolio.prices.yields import RATE_CODES
 from storage.sources.files.cells.grid import Grid
 from storage.sources.files.cells.opening import open_table
 from storage.sources.files.folders import bare_name
@@ -21,7 +23,6 @@ from storage.sources.files.series.observations import Observations
 from storage.sources.files.series.observing import observe
 from storage.sources.files.series.rates import without_yields
 from storage.sources.files.spellings.headings import PRICE_ROLES, as_symbol
-from storage.sources.files.spellings.rate_words import RATE_CODES
 from storage.sources.files.spellings.vocabulary import Role
 from storage.sources.files.tables.columns import Layout
 from storage.sources.files.tables.layout import find_layout
@@ -41,7 +42,8 @@ class Sheet:
 
 def read_sheets(path: Path, options: ReadOptions) -> Sheet:
     """The first sheet, with the observations of all that were read."""
-    alias = options.symbol if RATE_CODES.search(options.symbol or "") else None
+    telling = RATE_CODES.search(options.symbol or "") or pair_of(options.symbol or "")
+    alias = options.symbol if telling else None
     read = partial(_read_table, options=options, alias=alias or bare_name(path))
 
     def read_sheet(grid: Grid) -> Sheet:

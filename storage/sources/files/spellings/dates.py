@@ -22,6 +22,7 @@ _TIME = re.compile(
 _NOISE = re.compile(r"\(\D{1,9}\)|.曜日?|(?<=\d)(st|nd|rd|th|er)\b|\b(de|of|г|r)\b|[年月日년월일]")
 # As a number, October 1871 loses its zero: 1871.09, 1871.1, 1871.11.
 _DECIMAL_MONTH = re.compile(r"([0-9]{4})[.,](0[1-9]|1[0-2]?)(?:e0)?")
+_QUARTER = re.compile(r"([0-9]{4})[ /:-]?q([1-4])|q([1-4])[ /-]([0-9]{4})")
 _MONTH_NAMES = [[fold(name) for name in names.split()] for names in MONTHS]
 _WEEKDAY_NAMES = [fold(name) for name in WEEKDAYS.split()]
 
@@ -103,6 +104,9 @@ def _counted(epoch: int, seconds: int) -> Stamp:
 
 def _from_words(text: str) -> Stamp:
     text = re.sub(r"(?<=^\d{4})m(?=\d\d$)", "-", _NOISE.sub(" ", text))
+    if quarter := _QUARTER.fullmatch(text.strip()):
+        end = _month_end(quarter[1] or quarter[4], str(3 * int(quarter[2] or quarter[3])))
+        return Stamp(month_end=end, shaped=bool(end))
     if not re.fullmatch(r"\w[\w\s,./'-]*", text.strip()):
         return Stamp()
     numbers = re.findall(r"[0-9]+", text)

@@ -14,7 +14,7 @@ COLUMNS: dict[str, tuple[str, ...]] = {
     "symbol": (
         f"""{WORDS[Role.SYMBOL]}, symbool, holding ticker, issuer ticker, emittententicker, epic,
         stock ticker, trading symbol, financial instrument, kortnamn, código de negociação,
-        종목번호, 证券代码, 股票代號""",
+        equity symbol, 종목번호, 证券代码, 股票代號""",
         "isin, isin code, code isin",
         "code",
         f"{WORDS[Role.CODE]}, coin, identifier",
@@ -23,11 +23,13 @@ COLUMNS: dict[str, tuple[str, ...]] = {
     "name": (_NAMES, _DESCRIPTIONS),
     "quantity": (
         """quantity, qty, shares, number of shares, no of shares, shares held, share quantity,
-        units held, quantity held, total quantity, anzahl, stück, stücke, stuecke, stückzahl, menge,
+        units held, quantity held, total quantity, owned quantity, shares owned,
+        anzahl, stück, stücke, stuecke, stückzahl, menge,
         quantité, qté, cantidad, quantità, quantidade, aantal, ilość, antal, antall, määrä, 数量,
         株数, 保有数量, 保有株数, 保有数, 残高数量, 建株数, 口数, 保有口数, 수량, 보유수량,
-        잔고수량, 持仓数量, 证券数量, 股票余额, 持有股數, 股數""",
+        잔고수량, 持仓数量, 证券数量, 股票余额, 持有数量, 持有股數, 股數""",
         "units, position, pos, holding, bestand, nominale, títulos, volym",
+        "avail units, available units, quantity available",
     ),
     "amount": ("amount, balance",),
     "price": (f"{WORDS[Role.PRICE]}, {WORDS[Role.CLOSE]}, current price, market price, ltp",),
@@ -54,9 +56,10 @@ COLUMNS: dict[str, tuple[str, ...]] = {
     "date": ("date, as of, as of date, report date, datum, stichtag, 日付, 基準日, 날짜, 日期",),
     "side": (
         """side, long/short, buy/sell, action, transaction, 売/買, 売買, 売買区分, 建区分, 取引,
-        매매구분""",
+        매매구분, l/s, direction, position direction, position side""",
         "type, typ",
     ),
+    "contract": ("call/put, put/call, strike, strike price, option type",),
     "detail": ("data discriminator, level of detail",),
     # Only a list of trades or payments has one of these.
     "trade": (
@@ -85,6 +88,8 @@ PENDING = "pending activity, pending, unsettled cash, unsettled"
 ASIDE = """futures cash, futures positions market value, accrued interest, accrued income,
     buying power, stocks, equities, equity, etfs, funds, bonds, options, aktien, fonds"""
 """Rows with no quantity that are neither a holding nor cash to spend."""
+CONTRACTS = "option, options, opt, equity option, equity and index options, future, futures, fut"
+"""Kinds of position that some brokers list under the symbol of what they are written on."""
 SHORT = "short, 売建, 売, leerverkauf"
 TRADED = """buy, sell, bought, sold, you bought, you sold, market buy, market sell, limit buy,
     limit sell, kauf, verkauf, achat, vente, compra, venta, koop, verkoop, 買付, 売付, 現物買,

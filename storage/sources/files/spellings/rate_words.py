@@ -9,14 +9,6 @@ def _any_of(patterns: str) -> re.Pattern[str]:
     return re.compile("|".join(patterns.split()), re.IGNORECASE)
 
 
-# Publishers' codes, all quoted in percent: FRED, Yahoo, Bloomberg, Stooq, and the benchmarks.
-RATE_CODES = _any_of(
-    r"""^(dgs\d+(mo)?|dtb\d+(wk|yr)?|tb\d+(ms|wk|yr)|gs\d+m?|dfii\d+|t\d+y(\d+[ym]|ie|ff))$
-    ^(dff|fedfunds|effr|obfr|iorb|[dm]prime|daaa|dbaa|mortgage\d+us|iudsoia|ecb(dfr|mrrfr))$
-    ^(irltlt01|ir3tib01|irstci01) ^\^?(irx|fvx|tnx|tyx)$ ^riflgfc
-    ^(usgg\d+|gb\d+\s|us000\d|gdbr\d|gukg\d|gjgb\d) ^\d+[ym]?[a-z]{2}y\.b$ ^[a-z]{2}\d\d?(y|my?)=rr$
-    (?<![a-z])(sofr|sonia|saron|estr|eonia|tonar?|corra|(eur|l|t|st|n|h|sh|w)ibor)(?![a-z])"""
-)
 RATE_WORDS = _any_of(
     r"""yield (?<![a-z])rates?(?![a-z]) t[\s_-]?bills?(?![a-z]) risk[\s_-]?free fed[\s_-]?funds
     zins(en|satz)?$ \b(taux|tasa|tasso|juros)\b 金利 利回 利率 금리"""

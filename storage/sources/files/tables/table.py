@@ -13,6 +13,7 @@ from storage.sources.files.spellings.dates import looks_like_date
 from storage.sources.files.spellings.headings import heading
 from storage.sources.files.spellings.numbers import is_number, shape_of
 from storage.sources.files.spellings.vocabulary import Role
+from storage.sources.files.tables.years import with_years_as_dates
 
 _MOST_HEADER_ROWS = 12
 
@@ -57,6 +58,7 @@ class Table:
 
 
 def dated_table(grid: Grid) -> Table:
+    grid = with_years_as_dates(grid)
     across = _row_of_dates(grid.head)
     if across is not None:
         grid = transposed(grid, across)

@@ -147,3 +147,24 @@ def test_shorts_and_long_fractions_are_exact(saved):
 )
 def test_what_is_not_summed(saved, text, cause):
     assert cause in refusal(saved(text), read_positions)
+
+
+@pytest.mark.parametrize(
+    ("text", "held"),
+    [
+        (
+            "Symbol,Type,Quantity,Strike Price\nSPY,STOCK,100,\nSPY,OPTION,-1,480",
+            {"SPY": 100, "SPY contract": -1},
+        ),
+        ("Symbol,Asset Class,Quantity\nMES,FUT,2\nAAA,STK,1", {"MES contract": 2, "AAA": 1}),
+        ("Symbol,Quantity,Position Direction\nAAA,4,SHORT\nBBB,1,LONG", {"AAA": -4, "BBB": 1}),
+        ("Symbol,L/S,Quantity\nAAA,Short,4", {"AAA": -4}),
+        (
+            "Symbol,Name,Qty,Price,Market Value\nAAA,Alpha,4,2,8\n,,,Totals,8\n,,,GBP,8",
+            {"AAA": 4},
+        ),
+    ],
+)
+def test_contracts_shorts_and_totals_by_currency_are_no_shares_or_cash(saved, text, held):
+    positions = read_positions(saved(text))
+    assert (positions.quantities, positions.cash) == (held, {})

@@ -95,3 +95,8 @@ def test_a_long_table_of_yields_is_told_from_one_of_exchange_rates(saved):
     text = "date,symbol,rate\n2024-01-15,{0},1.0951\n2024-01-16,{0},1.0875\n".format
     assert "--rates" in refusal(saved(text("EUR3M")))
     assert list(prices_in(saved(text("EURUSD")))) == ["EURUSD"]
+
+
+def test_a_rate_that_is_named_as_a_currency_pair_is_a_price(saved):
+    path = saved("Date,Rate\n2024-01-02,1.09\n2024-01-03,1.1\n2024-01-04,1.08\n")
+    assert prices_in(path, symbol="EURUSD")["EURUSD"]["2024-01-03"] == 1.1

@@ -140,3 +140,23 @@ def test_missing_marks(saved, cell):
 )
 def test_the_rest_of_the_file_settles_three_digits_after_a_mark(saved, text, first):
     assert prices_in(saved(text))["saved"]["2024-01-15"] == first
+
+
+@pytest.mark.parametrize(
+    ("head", "labels", "days"),
+    [
+        ("Year", "2022,2023", ["2022-12-31", "2023-12-31"]),
+        ("date", "2022,2023", ["2022-12-31", "2023-12-31"]),
+        ("Quarter", "2023Q3,2023-Q4", ["2023-09-30", "2023-12-31"]),
+        ("", "Q1 2024,Q2 2024", ["2024-03-31", "2024-06-30"]),
+    ],
+)
+def test_years_and_quarters_are_dated_at_their_last_day(saved, head, labels, days):
+    first, second = labels.split(",")
+    found = prices_in(saved(f"{head},AAA,BBB\n{first},10.5,20\n{second},11,21\n"))
+    assert found["AAA"] == dict(zip(days, [10.5, 11], strict=True))
+
+
+@pytest.mark.parametrize("others", ["Month,AAA,BBB,CCC", "Jan,Feb,Mar,Apr"])
+def test_a_year_beside_its_months_is_no_date(saved, others):
+    assert "date" in refusal(saved(f"Year,{others}\n2022,1,2,3,4\n2023,1,3,4,5\n"))
