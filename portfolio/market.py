@@ -147,4 +147,5 @@ class Market:
 
     @cached_property
     def _expected(self) -> Floats | None:
-        return self.estimators.expected_means(self._evidence)
+        averaged = self.estimators.averages_window
+        return None if averaged else self.estimators.expected_means(self._evidence)

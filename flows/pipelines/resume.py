@@ -12,7 +12,7 @@ from typing import Self
 from flows.runtime.step import Progress
 from flows.strategy.file import StrategyFile
 from portfolio import __version__
-from portfolio.backtest.engine import Checkpoints
+from portfolio.backtest.deciding import Checkpoints
 from portfolio.errors import TemporaryError
 from portfolio.optimisation.solution import Solution
 from portfolio.prices.panel import Panel

@@ -10,7 +10,7 @@ from contextlib import ExitStack, contextmanager
 from importlib.util import find_spec
 from typing import Any
 
-from flows.runtime.parallelism import LOCAL_CLUSTER, WINDOWS_PER_WORKER, Parallelism
+from flows.runtime.parallelism import BATCHES_PER_WORKER, LOCAL_CLUSTER, Parallelism
 from flows.runtime.prefect_settings import configure_prefect
 from portfolio import __version__
 from portfolio.backtest.solving import Pending, Workers, solve_alone
@@ -24,7 +24,7 @@ WORKER_WAIT_SECONDS = 60
 class _Cluster:
     def __init__(self, client: Any) -> None:
         self._client = client
-        self.capacity = WINDOWS_PER_WORKER * sum(client.nthreads().values())
+        self.capacity = BATCHES_PER_WORKER * sum(client.nthreads().values())
 
     def submit(self, cases: Sequence[Case]) -> Pending:
         # The arrays travel inside the task, so the scheduler can give it to another worker if

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from portfolio.errors import InputError
 
 LOCAL_CLUSTER = "local"
-WINDOWS_PER_WORKER = 2
+BATCHES_PER_WORKER = 2
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ from concurrent.futures import BrokenExecutor, Executor, ProcessPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass
 
-from flows.runtime.parallelism import WINDOWS_PER_WORKER, Parallelism
+from flows.runtime.parallelism import BATCHES_PER_WORKER, Parallelism
 from portfolio.backtest.solving import InProcess, Pending, Workers, solve_alone
 from portfolio.errors import PortfolioError
 from portfolio.optimisation.case import Case
@@ -32,7 +32,7 @@ def open_workers(parallelism: Parallelism, worthwhile: bool) -> Iterator[Workers
         context = multiprocessing.get_context("spawn")
         pool = ProcessPoolExecutor(parallelism.count, context, initializer=_follow_parent)
         try:
-            yield _Pool(pool, WINDOWS_PER_WORKER * parallelism.count)
+            yield _Pool(pool, BATCHES_PER_WORKER * parallelism.count)
         except BrokenExecutor:
             raise PortfolioError(
                 "A worker process died, perhaps for lack of memory. Repeat the command to "

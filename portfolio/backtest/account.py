@@ -123,6 +123,23 @@ def _drift(
     panel: Panel, terms: Terms, edges: Integers, weights: Floats, held: Integers, ends: Integers
 ) -> tuple[Floats, Floats, Floats, Floats]:
     """Growth and gross by observation; the final weights and the gains by period."""
+    values, wealth, paid = _values(panel, terms, edges, weights, held, ends)
+    rows, offsets = np.arange(edges[0], edges[-1]), edges - edges[0]
+    opening = np.concatenate([[1.0], wealth[:-1]])
+    opening[offsets[:-1]] = 1
+    last = offsets[1:] - 1
+    growth, gains = wealth / opening * (1 - terms.fee[rows]), values[last] + paid - weights
+    return growth, np.abs(values).sum(axis=1) / wealth, _shares(values, wealth, last), gains
+
+
+def _shares(values: Floats, wealth: Floats, at: Integers) -> Floats:
+    return np.where(wealth[at, None] > 0, values[at] / wealth[at, None], 0)
+
+
+def _values(
+    panel: Panel, terms: Terms, edges: Integers, weights: Floats, held: Integers, ends: Integers
+) -> tuple[Floats, Floats, Floats]:
+    """Positions and wealth by observation, and what ended assets paid by period."""
     marks = panel.marks[edges[0] : edges[-1] + 1].take(held, axis=1)
     rows, offsets = np.arange(edges[0], edges[-1]), edges - edges[0]
     period = np.repeat(np.arange(len(weights)), np.diff(edges))
@@ -139,12 +156,7 @@ def _drift(
         shorts[offsets[:-1]] = np.minimum(weights, 0).sum(axis=1)
         inflows += shorts * terms.borrow[rows]
     wealth = values.sum(axis=1) + _bank(terms, rows, offsets, bank_share(weights), inflows)
-    opening = np.concatenate([[1.0], wealth[:-1]])
-    opening[offsets[:-1]] = 1
-    last = offsets[1:] - 1
-    final = np.where(wealth[last, None] > 0, values[last] / wealth[last, None], 0)
-    growth = wealth / opening * (1 - terms.fee[rows])
-    return growth, np.abs(values).sum(axis=1) / wealth, final, values[last] + paid - weights
+    return values, wealth, paid
 
 
 def _bank(
@@ -171,11 +183,26 @@ def bank_share(weights: Floats) -> Floats:
     return np.where(np.abs(share) > _NO_BANK, share, 0.0)
 
 
-def drifted(panel: Panel, terms: Terms, weights: Floats, bought: int, row: int) -> Floats:
-    """What `weights` had grown into by `row`, judged from the prices up to that row alone."""
-    ends = panel.ends(row)
-    if bought >= row:
-        return weights if bought > row else np.where(ends > row, weights, 0.0)
-    trades = Trades(np.array([bought]), weights[None], np.ones(1, dtype=bool), row)
-    final: Floats = hold(panel, terms, trades, ends).before[-1]
-    return final
+def drifted(panel: Panel, terms: Terms, weights: Floats, bought: int, rows: Integers) -> Floats:
+    """What `weights` had grown into by each row, judged from the prices up to that row alone."""
+    last, held = int(rows[-1]), weights.nonzero()[0]
+    ends = panel.ends(last)
+    # An asset may seem to have ended on one day, and trade again on another.
+    if len(rows) > 1 and (
+        rows[0] <= bought
+        or (ends[held] <= last).any()
+        or (panel.age(rows) > panel.max_gap)[:, held].any()
+    ):
+        return np.vstack([drifted(panel, terms, weights, bought, row) for row in rows[:, None]])
+    if bought > last:
+        return weights[None]
+    after = np.where(ends > bought, weights, 0.0)[None]
+    if bought == last:
+        return after
+    path, held = np.zeros((len(rows), len(weights))), after[0].nonzero()[0]
+    with np.errstate(divide="ignore", invalid="ignore", over="ignore"):  # after a ruin
+        values, wealth, _ = _values(
+            panel, terms, np.array([bought, last]), after[:, held], held, ends[held]
+        )
+        path[:, held] = _shares(values, wealth, rows - bought - 1)
+    return path

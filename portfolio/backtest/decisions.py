@@ -1,6 +1,6 @@
 """From windows to weights, in order. A backtest and a live rebalance both go through here."""
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -16,11 +16,13 @@ from portfolio.market import Market
 from portfolio.models.answer import Promise
 from portfolio.models.equal_weight import EqualWeight
 from portfolio.models.fixed import Fixed
+from portfolio.optimisation.bare import Bare
 from portfolio.optimisation.case import Case
 from portfolio.optimisation.forecast import forecast_weights, is_skipped
 from portfolio.optimisation.solution import TRADABLE, Solution
 from portfolio.words import some_of
 
+_DAYS_AHEAD = 40
 _PROMISE = ("target", "probability", "horizon", "tail_loss")
 NUMBERS = (
     "objective",
@@ -59,6 +61,10 @@ class Decisions:
         self.current: Floats | None = None
         """The real holdings, which replace the last trade's drift where they are known."""
         self.running = True
+        self._candidates = strategy.candidates
+        self._skipped: list[str | None] = [None] * len(self._candidates)
+        self._drift: tuple[object, dict[int, Floats]] = None, {}
+        """A trade, and what it has become at the ends of some windows."""
 
     @cached_property
     def is_chained(self) -> bool:
@@ -66,8 +72,22 @@ class Decisions:
         return any(candidate.optimiser.chained for candidate in self._candidates)
 
     @cached_property
-    def _candidates(self) -> list[Strategy]:
-        return self.strategy.candidates
+    def is_slow(self) -> bool:
+        return any(candidate.optimiser.slow for candidate in self._candidates)
+
+    def skip_frequent_forecasts(self) -> None:
+        """For a backtest. Under a band, trades are rare however often it is watched."""
+        for member, candidate in enumerate(self._candidates):
+            note = is_skipped(candidate.optimiser, self.windows.timing.clock)
+            if note and not self.strategy.rules.band:
+                self._candidates[member], self._skipped[member] = (
+                    candidate.without_forecasts(),
+                    note,
+                )
+
+    def solving_key(self) -> Hashable:
+        """The same for those whose cases are."""
+        return self if self.strategy.members else self._candidates[0].solving_key()
 
     def deciding(self, index: int) -> Strategy:
         return self._candidates[int(self.chosen[index])]
@@ -76,25 +96,33 @@ class Decisions:
         """The weights as they stand at the window's end. None before the first trade."""
         if self.current is not None or self.last_trade is None:
             return self.current
-        (decided, weights), row = self.last_trade, int(self.windows.ends[index])
+        (decided, weights), ends = self.last_trade, self.windows.ends
         if decided < 0:
             return weights
-        return drifted(self.panel, self.terms, weights, decided + self.windows.timing.lag, row)
+        if self._drift[0] is not self.last_trade or index not in self._drift[1]:
+            # A band is likely to ask of the next days too.
+            reach = ends[index] + (_DAYS_AHEAD if self.strategy.rules.band else 0)
+            rows = ends[index : ends.searchsorted(reach, side="right")]
+            path = drifted(self.panel, self.terms, weights, decided + self.windows.timing.lag, rows)
+            self._drift = self.last_trade, dict(enumerate(path, start=index))
+        return self._drift[1][index]
 
     def case(self, index: int, market: Market) -> Case:
         optimiser = self.deciding(index).optimiser_on(self.panel, int(self.windows.ends[index]))
         held = self.held(index) if optimiser.chained else None
+        previous = None if held is None else self.panel.labelled(held)
+        if not optimiser.solver.draws:
+            return Case(market, optimiser, previous)
         # The seed follows the date, so the same day gets the same draw in any run, live ones too.
         assert market.as_of is not None
         seeds = np.random.SeedSequence([optimiser.seed, market.as_of.toordinal()])
-        previous = None if held is None else self.panel.labelled(held)
         return Case(market, optimiser, previous, int(seeds.generate_state(1)[0]))
 
     def settle(self, index: int, solution: Solution, *, heed_band: bool = True) -> Solution:
         """Take the solution's weights or apply the fallback. Returns it with what stands."""
         fallback = None if solution.status in TRADABLE else self.strategy.rules.fallback
         if fallback is None:
-            weights = self.panel.spread(solution.weights)
+            weights = self.windows.spread(solution.bare_weights)
         else:
             fallback, weights = self._fall_back(index, fallback)
             solution = self._as_replaced(index, solution, weights)
@@ -103,16 +131,15 @@ class Decisions:
         self.weights[index], self.kept[index], self.running = weights, True, fallback != "stop"
         if fallback not in ("hold", "stop"):
             self.last_trade = int(self.windows.ends[index]), weights
-        self.risk_shares[index] = (
-            self.panel.spread(solution.risk_shares) if len(solution.risk_shares) else np.nan
-        )
+        shares = solution.bare_shares
+        self.risk_shares[index] = self.windows.spread(shares) if shares.symbols else np.nan
         self.numbers[index] = _numbers(solution)
         self.texts[index] = (
             solution.status,
             solution.reason,
             fallback,
             solution.correction,
-            solution.forecast_note,
+            self._skipped[self.chosen[index]] or solution.forecast_note,
         )
         self.figures[index], self.cautions[index] = dict(solution.figures), solution.cautions
         return solution
@@ -182,8 +209,8 @@ class Decisions:
         if weights.any():
             market = self.windows.market(index, np.flatnonzero(weights))
             market = replace(market, estimators=self.deciding(index).optimiser.estimators)
-            forecast = forecast_weights(market, self.panel.labelled(weights))
-        return replace(solution, objective=None, gap=None, promise=None, forecast=forecast)
+            forecast = forecast_weights(market, Bare(market.symbols, weights[weights != 0]))
+        return solution.but(objective=None, gap=None, promise=None, forecast=forecast)
 
     def text(self, name: str) -> Any:
         return self.texts[:, TEXTS.index(name)]
@@ -217,16 +244,17 @@ class Decisions:
         return indices, Trades(rows, self.weights[indices], fallbacks[indices] != "hold", until)
 
 
-def _numbers(solution: Solution) -> Sequence[float | None]:
-    def parts(promise: Promise | None) -> list[float | None]:
-        return [getattr(promise, name) for name in _PROMISE] if promise else [None] * len(_PROMISE)
+def _parts(promise: Promise | None) -> list[float | None]:
+    return [getattr(promise, name) for name in _PROMISE] if promise else [None] * len(_PROMISE)
 
+
+def _numbers(solution: Solution) -> Sequence[float | None]:
     return (
         solution.objective,
         solution.gap,
-        *parts(solution.promise),
+        *_parts(solution.promise),
         solution.solve_seconds,
         solution.forecast_volatility,
         solution.forecast_tracking_error,
-        *parts(solution.forecast_promise),
+        *_parts(solution.forecast_promise),
     )

@@ -1,39 +1,22 @@
-"""The rolling backtest, for one strategy or for several that share their windows.
+"""The rolling backtest, for one strategy or for several that share their windows."""
 
-Each window is cut once. Periods that do not depend on each other are solved ahead, on workers if
-there are any; those that do (a turnover limit) wait for the period before. Either way they are
-settled in order, so the result does not depend on the workers.
-"""
-
-from collections import deque
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, replace
-from itertools import islice
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
 from portfolio.arrays import Integers
+from portfolio.backtest.deciding import Checkpoints, decide_all
 from portfolio.backtest.decisions import Decisions
 from portfolio.backtest.ledger import write_up
 from portfolio.backtest.result import Backtest
 from portfolio.backtest.rhythm import Timing, decision_rows, due_rows, next_dates, timing_of
 from portfolio.backtest.selection import best_so_far
-from portfolio.backtest.solving import InProcess, Pending, Workers
+from portfolio.backtest.solving import InProcess, Workers
 from portfolio.backtest.strategy import Strategy
 from portfolio.backtest.window import cut_windows, stitched, window_key
-from portfolio.market import Market
-from portfolio.optimisation.case import Case
-from portfolio.optimisation.solution import Solution
 from portfolio.prices.panel import Panel
-
-
-@dataclass(frozen=True)
-class Checkpoints:
-    """Periods solved earlier, by (strategy's position, period), and whom to tell of new ones."""
-
-    solved: Mapping[tuple[int, int], Solution] = field(default_factory=dict)
-    on_period: Callable[[int, int, Mapping[int, Solution]], None] = lambda period, total, new: None
 
 
 def sharing_windows(panel: Panel, strategies: Sequence[Strategy]) -> list[list[int]]:
@@ -55,7 +38,9 @@ def run_strategies(
     # One BLAS thread: these products are too small to gain from more, and sums keep one order.
     with threadpool_limits(1):
         undecided = prepare(panel, strategies, timing, decision_rows(panel, timing), workers)
-        _decide(undecided, workers, checkpoints or Checkpoints())
+        for decisions in undecided:
+            decisions.skip_frequent_forecasts()
+        decide_all(undecided, workers, checkpoints or Checkpoints())
     return map(write_up, undecided)
 
 
@@ -95,60 +80,13 @@ def _select(
     for group in sharing_windows(panel, members):
         own = _on_dates_of(timing, members[group[0]], panel)
         undecided = prepare(panel, [members[position] for position in group], own, past, workers)
-        _decide(undecided, workers, Checkpoints())
+        decide_all(undecided, workers, Checkpoints())
         records.update(zip(group, undecided, strict=True))
     return best_so_far([records[position] for position in range(len(members))], rows)
 
 
 def _for_the_record(member: Strategy) -> Strategy:
     """A record needs no forecasts, and must go on after a window with no portfolio."""
-    estimators = member.optimiser.estimators.model_copy(update={"forecast": False})
     rules = member.rules
     rules = rules.model_copy(update={"fallback": "hold"}) if rules.fallback == "stop" else rules
-    return Strategy(replace(member.optimiser, estimators=estimators), rules)
-
-
-def _decide(undecided: Sequence[Decisions], workers: Workers, checkpoints: Checkpoints) -> None:
-    windows = undecided[0].windows
-    if all([decisions.settle_in_bulk() for decisions in undecided]):  # noqa: C419 (each must try)
-        checkpoints.on_period(len(windows), len(windows), {})
-        return
-
-    def submit(index: int, market: Market, chained: bool) -> list[tuple[list[int], Pending]]:
-        cases = {
-            member: decisions.case(index, market)
-            for member, decisions in enumerate(undecided)
-            if decisions.running
-            and decisions.is_chained == chained
-            and (member, index + 1) not in checkpoints.solved
-        }
-        return [
-            (members, workers.submit([cases[member] for member in members]))
-            for members in _batches(cases, chained)
-        ]
-
-    def start(index: int) -> tuple[Market, list[tuple[list[int], Pending]]]:
-        market = windows.market(index)
-        return market, submit(index, market, chained=False)
-
-    upcoming = map(start, range(len(windows)))
-    under_way = deque(islice(upcoming, workers.capacity))
-    for index in range(len(windows)):
-        market, batches = under_way.popleft()
-        new: dict[int, Solution] = {}
-        for members, pending in batches + submit(index, market, chained=True):
-            new.update(zip(members, pending(), strict=True))
-        for member, decisions in enumerate(undecided):
-            if decisions.running:
-                decisions.settle(index, new.get(member) or checkpoints.solved[member, index + 1])
-        checkpoints.on_period(index + 1, len(windows), new)
-        if not any(decisions.running for decisions in undecided):
-            break
-        under_way.extend(islice(upcoming, 1))
-
-
-def _batches(cases: Mapping[int, Case], chained: bool) -> list[list[int]]:
-    """Quick cases travel together and share estimates. The others spread over the workers."""
-    alone = {member for member, case in cases.items() if chained or case.optimiser.slow}
-    together = [member for member in cases if member not in alone]
-    return [[member] for member in sorted(alone)] + ([together] if together else [])
+    return replace(member.without_forecasts(), rules=rules)

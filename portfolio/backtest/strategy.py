@@ -1,13 +1,15 @@
 """A strategy: how weights are chosen (the optimiser) and how they are held (the rules)."""
 
-from collections.abc import Iterable, Mapping
+import json
+from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from portfolio.backtest.rules import Rules
+from portfolio.backtest.rules import RATE_KEYS, Rules
 from portfolio.errors import InputError
 from portfolio.models.fixed import Fixed
 from portfolio.models.min_shortfall import MinShortfall
+from portfolio.models.own.base import OwnModel
 from portfolio.optimisation.grid import expand_grid
 from portfolio.optimisation.optimiser import Optimiser
 from portfolio.prices.panel import Panel
@@ -89,6 +91,18 @@ class Strategy:
         fixed = [model for model in models if isinstance(model, Fixed)]
         named = dict.fromkeys(symbol for model in fixed for symbol in model.symbols)
         return list(named) if len(fixed) == len(models) else None
+
+    def without_forecasts(self) -> "Strategy":
+        estimators = self.optimiser.estimators.model_copy(update={"forecast": False})
+        return Strategy(replace(self.optimiser, estimators=estimators), self.rules)
+
+    def solving_key(self) -> Hashable:
+        """The same for strategies that differ only in how they hold the weights of a window."""
+        optimiser = self.optimiser
+        if self.members or optimiser.chained or isinstance(optimiser.model, OwnModel):
+            return self
+        rates = tuple(getattr(self.rules, key) for key in RATE_KEYS)
+        return json.dumps(optimiser.config(), sort_keys=True), optimiser.estimators, rates
 
     def require_benchmark(self) -> None:
         """Called where there is none."""

@@ -17,6 +17,7 @@ from portfolio.estimation.screen import Screen, stays_at_par
 from portfolio.evaluation.metrics import ratios_of
 from portfolio.market import Market
 from portfolio.models.fixed import Fixed
+from portfolio.optimisation.bare import Bare
 from portfolio.prices.calendar import day_numbers
 from portfolio.prices.panel import Panel, simple_returns
 from portfolio.prices.suspects import with_action
@@ -67,7 +68,7 @@ class Windows:
     def market(self, index: int, columns: Integers | None = None) -> Market:
         """Of the eligible assets, or of others as far back as they all have prices."""
         panel, end = self.panel, int(self.ends[index])
-        columns = np.flatnonzero(self.excluded[index] == 0) if columns is None else columns
+        columns = (self.excluded[index] == 0).nonzero()[0] if columns is None else columns
         marks = panel.marks[self.starts[index] : end + 1].take(columns, axis=1)
         if np.isnan(marks[0]).any():
             marks = marks[~np.isnan(marks).any(axis=1)]
@@ -79,9 +80,29 @@ class Windows:
             clock=self.timing.clock,
             dates=panel.dates[rows.start + 1 : rows.stop],
             protected=self.protected,
-            decided_on=panel.dates[end],
+            decided_on=self._last_dates[index],
             benchmark_name=panel.benchmark_name if panel.benchmark_symbols else None,
         )
+
+    def spread(self, numbers: Bare) -> Floats:
+        """A number for every asset of the panel, from those of a window's."""
+        if numbers.symbols == self._symbols:
+            return numbers.values
+        row, columns = np.zeros(len(self._symbols)), self._columns
+        row[[columns[symbol] for symbol in numbers.symbols]] = numbers.values
+        return row
+
+    @cached_property
+    def _symbols(self) -> tuple[str, ...]:
+        return tuple(self._names.tolist())
+
+    @cached_property
+    def _columns(self) -> dict[str, int]:
+        return {symbol: column for column, symbol in enumerate(self._symbols)}
+
+    @cached_property
+    def _last_dates(self) -> list[pd.Timestamp]:
+        return self.panel.dates[self.ends].tolist()
 
     @cached_property
     def _names(self) -> NDArray[np.object_]:

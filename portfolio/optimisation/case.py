@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -56,22 +56,23 @@ class Case:
         for warning in warnings:
             log.warning("Warning: %s", warning.message)
         figures = {**solution.figures, **self._portfolio_figures(solution), **self.context}
-        return replace(solution, figures=figures, warnings=warnings)
+        return solution.but(figures=figures, warnings=warnings)
 
     def _portfolio_figures(self, solution: Solution) -> dict[str, Any]:
         if solution.expected_return is None or solution.volatility is None:
             return {}
         figures: dict[str, Any] = {}
-        weights, clock = solution.weights, self.market.clock
+        clock = self.market.clock
         if clock != Clock():
             horizon = self.optimiser.model.horizon(clock)
             figures["horizon"] = horizon
             figures["annual_return"] = clock.per_year(solution.expected_return, horizon)
             figures["annual_volatility"] = clock.per_year(solution.volatility**2, horizon) ** 0.5
         if self.previous is not None:
-            figures["turnover"] = float(weights.sub(self.previous, fill_value=0).abs().sum())
+            trades = solution.weights.sub(self.previous, fill_value=0)
+            figures["turnover"] = float(trades.abs().sum())
         if sectors := self.optimiser.constraints.sectors:
-            held = weights[weights != 0]
+            held = solution.weights[solution.weights != 0]
             labels = [sectors.get(symbol, "(none)") for symbol in held.index]
             figures["sector_weights"] = held.groupby(np.array(labels)).sum().to_dict()
         return figures

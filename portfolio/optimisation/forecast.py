@@ -8,7 +8,8 @@ without each block of the window in turn, and measured on that block.
 import math
 from collections.abc import Callable, Iterable
 from dataclasses import replace
-from functools import lru_cache, partial
+from functools import partial
+from itertools import compress
 
 import numpy as np
 import pandas as pd
@@ -19,13 +20,12 @@ from portfolio.estimation.remarks import Remarks, Risk, remarks_on
 from portfolio.market import Market
 from portfolio.models.answer import Promise
 from portfolio.models.base import Model
+from portfolio.optimisation.bare import Bare
 from portfolio.optimisation.optimise import optimise
 from portfolio.optimisation.optimiser import Optimiser
 from portfolio.optimisation.outcomes import BLOCKS, Outcomes, Refits, held_out, refit_blocks
 from portfolio.optimisation.outlook import with_outlook
-from portfolio.optimisation.promise import (
-    honest_promise,
-)
+from portfolio.optimisation.promise import honest_promise
 from portfolio.optimisation.solution import Forecast, Solution
 from portfolio.units import Clock
 from portfolio.words import some_of
@@ -54,11 +54,9 @@ def optimise_and_forecast(
         solution = optimise(informed, optimiser, previous, seed)
         correction, cautions = remarks_for(informed, optimiser.model)
         forecast = None
-        if len(solution.weights):
-            weights = np.array(solution.weights.to_numpy(), np.float64)
+        if len(weights := solution.bare_weights.values.copy()):
             forecast = partial(_forecast, informed, weights, solution.promise, optimiser, seed)
-        return replace(
-            solution,
+        return solution.but(
             correction=correction,
             cautions=solution.cautions + cautions,
             forecast=forecast if lazily or forecast is None else forecast(),
@@ -67,12 +65,12 @@ def optimise_and_forecast(
     return with_outlook(market, optimiser, solve)
 
 
-def forecast_weights(market: Market, weights: "pd.Series[float]") -> Forecast:
+def forecast_weights(market: Market, weights: "Bare | pd.Series[float]") -> Forecast:
     """For weights that were not fitted to the window: a fallback's, or the user's own."""
-    held = weights[weights.to_numpy() != 0]
-    if unknown := sorted(set(held.index) - set(market.symbols)):
+    given = Bare.of(weights)
+    if unknown := sorted(set(compress(given.symbols, given.values.tolist())) - {*market.symbols}):
         return Forecast(note=f"No forecast: the window has no returns of {some_of(unknown)}.")
-    aligned = held.reindex(list(market.symbols), fill_value=0.0).to_numpy()
+    aligned = given.on(market.symbols)
     forecast = _refusal(market) or _annualised(
         map(Outcomes.in_sample, _outcomes(market, aligned)), market.clock
     )
@@ -80,11 +78,11 @@ def forecast_weights(market: Market, weights: "pd.Series[float]") -> Forecast:
 
 
 def is_skipped(optimiser: Optimiser, clock: Clock) -> str | None:
-    """The note, if weights that no model chose get no forecast whatever the window."""
+    """The note, if a backtest makes no forecast whatever the window."""
     if not optimiser.estimators.forecast:
         return _TURNED_OFF
-    given = optimiser.model.name in _BLIND_MODELS and optimiser.estimators.forecast == "auto"
-    return _TOO_FREQUENT if given and _very_frequent(clock) else None
+    by_default = optimiser.estimators.forecast == "auto"
+    return _TOO_FREQUENT if by_default and _very_frequent(clock) else None
 
 
 def _very_frequent(clock: Clock) -> bool:
@@ -111,24 +109,17 @@ def _refusal(market: Market) -> Forecast | None:
     return None
 
 
-def _risk_shares(market: Market, weights: Floats) -> "pd.Series[float]":
-    held = np.flatnonzero(weights)
+def _risk_shares(market: Market, weights: Floats) -> Bare:
+    held = weights.nonzero()[0]
     estimable = market.stated or (market.returns is not None and len(market.returns) > 2)
     if not (len(held) and estimable):
-        return pd.Series(dtype=float)
+        return Bare()
     try:
         parts = (weights * market.covariance.times(weights))[held]
     except np.linalg.LinAlgError:
-        return pd.Series(dtype=float)
-    total = parts.sum()
-    labels = _labels(tuple(market.symbols[column] for column in held.tolist())).view()
-    return pd.Series(parts / total if total > 0 else 0 * parts, index=labels, copy=False)
-
-
-@lru_cache(maxsize=64)
-def _labels(symbols: tuple[str, ...]) -> "pd.Index[str]":
-    """Kept, because one period often holds what the last one did."""
-    return pd.Index(symbols)
+        return Bare()
+    total, symbols = parts.sum(), tuple([market.symbols[column] for column in held.tolist()])
+    return Bare(symbols, parts / total if total > 0 else 0 * parts)
 
 
 def _outcomes(market: Market, weights: Floats) -> list[Outcomes]:
@@ -185,7 +176,7 @@ def _measured(
         return forecast
     seen = held_out(returns, refits) if refits else returns @ weights
     honest = honest_promise(promise, model, market.clock, weights, seen, math.sqrt(variances[0]))
-    return replace(forecast, promise=honest)
+    return Forecast(forecast.volatility, forecast.tracking_error, honest)
 
 
 def _refitted(
@@ -193,7 +184,7 @@ def _refitted(
 ) -> Floats | None:
     """Without the previous weights, which were fitted to the held-out block too."""
     try:
-        weights = np.asarray(optimise(part, optimiser, None, seed).weights.to_numpy(), np.float64)
+        weights = optimise(part, optimiser, None, seed).bare_weights.values
     except PortfolioError:  # such as a function that needs the whole window
         return None
     if len(weights) != len(chosen):

@@ -27,6 +27,7 @@ from portfolio.models.min_shortfall import MinShortfall
 from portfolio.models.min_variance import MinVariance
 from portfolio.models.registry import MODELS
 from portfolio.models.scenarios import Scenarios
+from portfolio.optimisation.bare import Bare
 from portfolio.optimisation.case import Case
 from portfolio.optimisation.optimise import optimise, pose
 from portfolio.optimisation.outlook import informed
@@ -102,7 +103,7 @@ def trace_frontier(
             point = _with(curve, {axis.parameter: value})
             # The first point says what there is to say about the estimates.
             solution = _quietly(point) if rows else point.solve()
-            rows.append({"curve": label, axis.parameter: value, **_row(point, solution)})
+            rows.append({"curve": label, axis.parameter: value, **_row(solution)})
             progress(len(rows), len(curves) * len(values))
     for warning in check(_all_held(case, rows)) if check else ():
         log.warning("Warning: %s", warning.message)
@@ -224,12 +225,12 @@ def _all_held(case: Case, rows: list[dict[str, Any]]) -> Solution:
     for row in rows:
         for symbol, weight in row["weights"].items():
             sizes[symbol] = max(sizes[symbol], abs(weight))
-    return Solution("feasible", pd.Series(sizes, dtype=float))
+    return Solution("feasible", Bare(tuple(sizes), np.array([*sizes.values()])))
 
 
-def _row(case: Case, solution: Solution) -> dict[str, Any]:
-    weights = solution.weights.to_numpy()
-    held = {case.market.symbols[at]: float(weights[at]) for at in weights.nonzero()[0].tolist()}
+def _row(solution: Solution) -> dict[str, Any]:
+    symbols, weights = solution.bare_weights
+    held = {symbols[at]: float(weights[at]) for at in weights.nonzero()[0].tolist()}
     return {
         "status": solution.status,
         "objective": np.nan if solution.objective is None else solution.objective,

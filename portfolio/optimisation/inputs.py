@@ -9,7 +9,6 @@ import numpy as np
 import pandas as pd
 
 from portfolio.caveat import Caveat
-from portfolio.constraints.keys import in_order
 from portfolio.errors import InputError, unknown_name
 from portfolio.estimation.covariance import Covariance
 from portfolio.estimation.expected import MeanSettings
@@ -114,8 +113,7 @@ def _suspect_caveats(
 ) -> list[Caveat]:
     assert market.returns is not None
     returns, symbols, suspects = market.returns, market.symbols, []
-    is_whole = len(solution.weights) == len(symbols)
-    weights = solution.weights.to_numpy() if is_whole else in_order(solution.weights, symbols)
+    weights = solution.bare_weights.on(symbols)
     columns = {
         *with_large_moves(returns).tolist(),
         *with_many_zeros(returns, np.flatnonzero(weights)).tolist(),

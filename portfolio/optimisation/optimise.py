@@ -1,7 +1,7 @@
 """One optimisation: from a market and an optimiser to a checked, labelled solution."""
 
 import math
-from functools import lru_cache, partial
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,6 +13,7 @@ from portfolio.constraints.limits import RiskCap
 from portfolio.market import Market
 from portfolio.models.answer import Answer, NoPortfolio
 from portfolio.models.base import Problem
+from portfolio.optimisation.bare import Bare
 from portfolio.optimisation.optimiser import Optimiser
 from portfolio.optimisation.solution import Solution
 from portfolio.solvers.cardinality import solve_with_few_assets
@@ -102,7 +103,7 @@ def _describe(problem: Problem, answer: Answer, weights: Floats) -> Solution:
     mean, volatility = model.mean_and_volatility(market, weights)
     return Solution(
         status=answer.status,
-        weights=pd.Series(weights, index=_index(market.symbols).view(), copy=False),
+        weights=Bare(market.symbols, weights),
         bank=round(1 - float(weights.sum()), 12) + 0.0,  # adding zero turns -0.0 into 0.0
         objective=model.objective(market, weights),
         expected_return=mean,
@@ -132,9 +133,3 @@ def _exposures(problem: Problem, weights: Floats) -> dict[str, Any]:
         if cap.name == "tracking_error":
             figures["excess_return"] = float(problem.market.active_moments.mean @ weights)
     return figures
-
-
-@lru_cache(maxsize=4)
-def _index(symbols: tuple[str, ...]) -> "pd.Index[str]":
-    """Kept, because labelling 1,000 weights takes longer than some solves."""
-    return pd.Index(symbols)

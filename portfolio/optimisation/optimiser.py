@@ -40,6 +40,8 @@ class _Rate(Settings):
 class _AsWritten(Exact):
     """For a user's model. A kernel would solve the built-in one that it was derived from."""
 
+    draws = True
+
     def solve(self, problem: Problem, seed: int) -> Answer:
         if isinstance(problem.model, OwnFunction):
             return problem.model.answer(problem, seed)

@@ -11,6 +11,7 @@ from portfolio.market import Market
 from portfolio.models.allocation import Allocation, nearly_cash
 from portfolio.models.base import TargetModel
 from portfolio.models.max_diversification import MaxDiversification
+from portfolio.optimisation.bare import Bare
 from portfolio.optimisation.optimiser import Optimiser
 from portfolio.optimisation.solution import Solution
 from portfolio.words import some_of
@@ -44,13 +45,12 @@ def with_outlook(
         )
     solution = solve(narrowed)
     cautions = list(_cautions(market, narrowed, optimiser))
-    if not solution.weights.empty:
+    if (weights := solution.bare_weights).symbols:
         if isinstance(optimiser.model, Allocation | MaxDiversification):
-            cautions += nearly_cash(narrowed, np.asarray(solution.weights, dtype=np.float64))
+            cautions += nearly_cash(narrowed, weights.values)
         if narrowed.symbols != market.symbols:
-            weights = solution.weights.reindex(list(market.symbols), fill_value=0.0)
-            solution = replace(solution, weights=weights)
-    return replace(solution, cautions=(*solution.cautions, *cautions)) if cautions else solution
+            solution = solution.but(weights=Bare(market.symbols, weights.on(market.symbols)))
+    return solution.but(cautions=(*solution.cautions, *cautions)) if cautions else solution
 
 
 def _require_use(optimiser: Optimiser) -> None:
@@ -70,6 +70,8 @@ def _require_use(optimiser: Optimiser) -> None:
 
 def _cautions(market: Market, narrowed: Market, optimiser: Optimiser) -> Iterator[str]:
     estimators, symbols = optimiser.estimators, narrowed.symbols
+    if estimators.averages_window:
+        return
     if table := estimators.table:
         if missing := sorted({*market.symbols} - {*symbols}):
             yield f"Left out, as {table.key} has no value for them yet: {some_of(missing)}."

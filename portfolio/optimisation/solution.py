@@ -1,21 +1,21 @@
 """The result of one optimisation."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from html import escape
 from typing import Any, Self
 
+import numpy as np
 import pandas as pd
 
 from portfolio.caveat import Caveat
 from portfolio.models.answer import Promise, Status
+from portfolio.optimisation.bare import Bare, Labelled
 
 TRADABLE: frozenset[Status] = frozenset({"optimal", "feasible", "unbounded"})
 """With any other status, a backtest applies its fallback."""
 
-# Shared, because building a Series takes longer than a small forecast.
-_NO_SHARES = pd.Series(dtype=float)
 _ROWS_SHOWN = 20
 
 
@@ -28,14 +28,18 @@ class Forecast:
     promise: Promise | None = None
     note: str | None = None
     """Why there is no forecast, or how it falls short."""
-    risk_shares: "pd.Series[float]" = field(default_factory=lambda: _NO_SHARES)
+    risk_shares: Labelled = Labelled()  # noqa: RUF009 (a descriptor)
     """Each holding's share of the estimated variance. They sum to 1."""
+
+    @property
+    def bare_shares(self) -> Bare:
+        return Bare.of(vars(self)["risk_shares"])
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Solution:
     status: Status
-    weights: "pd.Series[float]" = field(default_factory=lambda: pd.Series(dtype=float))
+    weights: Labelled = Labelled()  # noqa: RUF009 (a descriptor)
     """Shares of wealth by symbol, zero for an asset not held. Empty if there is no portfolio."""
     bank: float = 0.0
     """1 less the sum of the weights: a deposit if positive, a loan if negative."""
@@ -59,6 +63,14 @@ class Solution:
     """All that `solve` warned of, `correction` and `cautions` included."""
     forecast: Forecast | Callable[[], Forecast] | None = None
     """A function is called when a forecast is first read, so that unread ones cost nothing."""
+
+    @property
+    def bare_weights(self) -> Bare:
+        return Bare.of(vars(self)["weights"])
+
+    def but(self, **changes: Any) -> Self:
+        """A copy with these fields changed. Unlike `replace`, it labels nothing."""
+        return replace(self, **{"weights": vars(self)["weights"], **changes})
 
     def __repr__(self) -> str:
         return f"<Solution {self._headline()}>"
@@ -107,9 +119,13 @@ class Solution:
     def risk_shares(self) -> "pd.Series[float]":
         return self._forecast.risk_shares
 
+    @property
+    def bare_shares(self) -> Bare:
+        return self._forecast.bare_shares
+
     def encoded(self) -> dict[str, Any]:
         """JSON values that `decoded` takes back."""
-        values = {name: getattr(self, name) for name in self.__dataclass_fields__}
+        values = {name: vars(self)[name] for name in self.__dataclass_fields__}
         del values["warnings"]  # a backtest gathers its own
         return _plain(values, "weights") | {"forecast": _plain(vars(self._forecast), "risk_shares")}
 
@@ -122,9 +138,11 @@ class Solution:
 
 def _plain(values: Mapping[str, Any], series: str) -> dict[str, Any]:
     promise = values["promise"]
-    return {**values, series: values[series].to_dict(), "promise": promise and asdict(promise)}
+    numbers = Bare.of(values[series]).to_dict()
+    return {**values, series: numbers, "promise": promise and dict(vars(promise))}
 
 
 def _typed(values: Mapping[str, Any], series: str) -> dict[str, Any]:
     promise = values["promise"] and Promise(**values["promise"])
-    return {**values, series: pd.Series(values[series], dtype=float), "promise": promise}
+    numbers = Bare(tuple(values[series]), np.array([*values[series].values()], dtype=np.float64))
+    return {**values, series: numbers, "promise": promise}

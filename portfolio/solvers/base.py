@@ -17,6 +17,8 @@ class Solver(Settings):
     """The constraint keys that it can meet. An optimiser with any other is refused."""
     slow: ClassVar[bool] = False
     """Whether one solve is worth a worker process."""
+    draws: ClassVar[bool] = True
+    """Whether it reads the seed."""
 
     @abstractmethod
     def solve(self, problem: Problem, seed: int) -> Answer:

@@ -62,6 +62,7 @@ class Exact(Solver):
     name = "exact"
     summary = "the proven optimum, by a tuned kernel or CVXPY"
     honours = all_but()
+    draws = False
 
     def solve(self, problem: Problem, seed: int) -> Answer:
         return solve_exactly(problem)

@@ -18,13 +18,20 @@ def save_checkpoints(
 ) -> None:
     """`solved` maps a period to its solutions, by member of the job."""
     texts = [
-        strict_json({member: solution.encoded() for member, solution in solutions.items()})
+        _as_json({member: solution.encoded() for member, solution in solutions.items()})
         for solutions in solved.values()
     ]
     con.execute(
         "INSERT INTO checkpoints SELECT ?, ?, unnest(?), ?, unnest(?)",
         [job, label, list(solved), n_periods, texts],
     )
+
+
+def _as_json(values: object) -> str:
+    try:
+        return json.dumps(values, allow_nan=False)  # several times as quick, and nearly always does
+    except (TypeError, ValueError):
+        return strict_json(values)
 
 
 def load_checkpoints(con: DuckDBPyConnection, job: str) -> dict[tuple[int, int], Solution]:
