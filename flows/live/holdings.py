@@ -7,7 +7,8 @@ from decimal import Decimal
 
 from flows.strategy.live import LiveSettings
 from portfolio.errors import InputError
-from portfolio.trading.money import EXACT, written
+from portfolio.prices.currencies import major_currency
+from portfolio.trading.money import EXACT, in_major_unit, written
 from portfolio.words import some_of
 from storage.sources import files
 
@@ -44,4 +45,8 @@ def read_statement(live: LiveSettings) -> Statement | None:
         summed[symbol] = EXACT.add(summed[symbol], quantity)
     held = {symbol: quantity for symbol, quantity in summed.items() if quantity}
     left_alone = {symbol: held.pop(symbol) for symbol in sorted(live.untraded & held.keys())}
-    return Statement(held, left_alone, given or positions.cash, tuple(notes))
+    cash: dict[str | None, Decimal] = defaultdict(Decimal)
+    for unit, amount in (given or positions.cash).items():
+        currency = unit and major_currency(unit)
+        cash[currency] = EXACT.add(cash[currency], in_major_unit(amount, unit))
+    return Statement(held, left_alone, dict(cash), tuple(notes))

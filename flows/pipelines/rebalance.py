@@ -101,7 +101,10 @@ class _Run:
             # A held one that fails stops the run later, for want of a price.
             for failure in ingest_yahoo(outside, self.request.db, step=self.step).failures:
                 log.warning("Warning: %s: %s.", failure.name, failure.message.rstrip("."))
-            refresh_exchange_rates(strategy, self.request.db, outside, self.step)
+        statement = self.request.statement
+        cash = [code for code, amount in statement.cash.items() if amount] if statement else []
+        if outside or any(cash):
+            refresh_exchange_rates(strategy, self.request.db, outside, self.step, cash)
 
     def list_last_trade(self) -> list[str]:
         with reading(self.request.db) as con:

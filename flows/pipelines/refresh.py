@@ -1,7 +1,7 @@
 """Brings a strategy's prices up to date from its source."""
 
 import datetime as dt
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 
 from flows.runtime.step import Step, directly
@@ -42,19 +42,20 @@ def refresh_prices(
 
 
 def refresh_exchange_rates(
-    strategy: StrategyFile, db: Path, symbols: Sequence[str], step: Step = directly
+    strategy: StrategyFile,
+    db: Path,
+    symbols: Sequence[str],
+    step: Step = directly,
+    cash: Iterable[str | None] = (),
 ) -> None:
-    """Download what converts these symbols. Yahoo quotes every currency against the dollar."""
+    """Download what converts these symbols and currencies. Yahoo has each against the dollar."""
     if not (strategy.source.yahoo and (account := strategy.rules.currency)):
         return
     from flows.pipelines.ingest import ingest_yahoo
 
     with reading(db) as con:
         units = strategy.rules.units_of(symbols, currencies(con, symbols))
-    codes = {currency_of(symbol, units) for symbol in symbols if not pair_of(symbol)} - {
-        None,
-        account,
-    }
-    if codes:
+    quoted = (currency_of(symbol, units) for symbol in symbols if not pair_of(symbol))
+    if codes := {*quoted, *cash} - {None, account}:
         pairs = [f"USD{code}=X" for code in sorted(map(str, (codes | {account}) - {"USD"}))]
         ingest_yahoo(pairs, db, step=step).raise_for_failures()

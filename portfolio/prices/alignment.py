@@ -63,6 +63,8 @@ def build_panel(
     if len(parts) == 1:
         rows = rows[calendar.open_days(priced)]
     else:
+        if for_last_date and provenance.membership is not None:  # not what is merely held
+            priced = priced[:, assets.columns.isin(provenance.membership["symbol"])]
         rows = rows[calendar.sessions(priced, pd.DatetimeIndex(assets.index[rows]))]
     dates = pd.DatetimeIndex(assets.index[rows])
     _require_dates(len(dates), 1 if for_last_date else 2, name if parts else None)

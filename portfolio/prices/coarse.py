@@ -101,7 +101,7 @@ def dated_by_close(rates: pd.DataFrame, closes: pd.DatetimeIndex | None) -> pd.D
             days = period_ends(days, frequency)
         if frequency not in (None, "daily") and closes is not None:
             last = closes[np.maximum(closes.searchsorted(days, side="right") - 1, 0)]
-            eve = days.map(pd.offsets.BDay().rollback) - pd.offsets.BDay()
+            eve = pd.DatetimeIndex(days.map(pd.offsets.BDay().rollback)) - pd.offsets.BDay()
             days = days.where((last < eve) | (last > days), last)
         columns.append(own.groupby(days).last())
     return pd.concat(columns, axis=1, sort=True)

@@ -3,6 +3,8 @@
 import pandas as pd
 import pytest
 
+from tests.storage.fake_yahoo import yahoo  # noqa: F401
+
 DAY, LATER = "2023-03-01", "2023-03-15"
 TOKYO_HOLIDAY = "2023-03-21"
 
@@ -125,3 +127,15 @@ def test_each_market_keeps_its_lot_and_its_unit(desk):
         worth = order["quantity"] * prices[symbol].iloc[-1] * yen[symbol]
         assert worth == pytest.approx(10**8 / 4, rel=0.003)
         assert order["lot"] == (100 if symbol == "1111.T" else 1)
+
+
+def test_the_rates_for_foreign_cash_are_downloaded(desk, yahoo):  # noqa: F811
+    prices = desk.market(["SPY", "USDEUR=X", "USDGBP=X"])
+    for symbol, currency in {"SPY": "USD", "USDEUR=X": "EUR", "USDGBP=X": "GBP"}.items():
+        yahoo.serve(symbol, prices[symbol], currency=currency, zone="America/New_York")
+    desk.strategy(
+        benchmark="SPY", symbols=["SPY"], model="equal-weight", currency="USD", yahoo=True
+    )
+    done = desk.run("2023-07-31", *desk.hold({"Cash (EUR)": 90000, "Cash (GBX)": 500000}))
+    euros, pounds = prices.iloc[-1][["USDEUR=X", "USDGBP=X"]]
+    assert done.json["wealth"] == pytest.approx(90000 / euros + 5000 / pounds)

@@ -144,3 +144,10 @@ def test_friday_is_no_session_where_the_week_begins_on_sunday(desk):
     desk.strategy()
     assert "The newest prices" not in desk.run("2023-03-03", "--dry-run").err
     assert "not 2023-03-05" in desk.run("2023-03-05", "--dry-run").err
+
+
+def test_a_share_outside_a_universe_of_coins_does_not_close_its_weekend(desk):
+    prices = desk.market(["BTC-USD", "SPY"], pd.date_range("2023-01-01", "2023-03-05"))
+    desk.ingest(prices.assign(SPY=prices["SPY"].where(prices.index.day_of_week < 5)))
+    Path("s.toml").write_text('symbols=["BTC-USD"]\nmodel="equal-weight"\nwindow=20')
+    assert desk.run("2023-03-05", *desk.hold({"SPY": 10})).json["as_of"] == "2023-03-05"
