@@ -59,7 +59,7 @@ def reconcile(
     """Warnings. Raises if a split leaves a quantity in doubt."""
     plans = ((made, load_order_plan(con, made)) for made in reversed(snapshot.earlier))
     last, plan = next(((made, plan) for made, plan in plans if plan), (None, None))
-    outside = request.strategy.live.untraded - account.holdings.keys()
+    outside = (request.strategy.live.untraded | snapshot.worthless) - account.holdings.keys()
     positions = [p for p in (plan.positions if plan else ()) if p.symbol not in outside]
     symbols = sorted({*account.holdings, *(position.symbol for position in positions)})
     splits = load_splits(con, symbols)
@@ -76,6 +76,7 @@ def reconcile(
         )
     warnings = [f"{doubt} The holdings file was trusted." for doubt in doubts.values()]
     warnings.extend(_split_warnings(account, expected, splits, snapshot.as_of, doubts))
+    warnings.extend(_loss_warnings(request, snapshot))
     if last is None or plan is None:
         return warnings
     for symbol in doubts.keys() & expected.keys():
@@ -91,6 +92,15 @@ def reconcile(
         prices = {symbol: float(quote.share_value) for symbol, quote in quotes.items()}
         warnings.extend(_wealth_warnings(account, expected, prices, last, plan))
     return warnings
+
+
+def _loss_warnings(request: Rebalance, snapshot: Snapshot) -> Iterator[str]:
+    held = {*request.holdings, *(request.statement.left_alone if request.statement else ())}
+    if lost := sorted(held & snapshot.worthless):
+        yield (
+            f"The price of the held {some_of(lost)} has fallen to zero. It counts for nothing and "
+            "gets no order. If that is wrong, correct the prices."
+        )
 
 
 def _doubts(

@@ -66,6 +66,12 @@ class Snapshot:
         return self.panel.conversion.latest(currency, self.panel.dates)
 
     @property
+    def worthless(self) -> set[str]:
+        """The symbols whose price has fallen to zero, on more than the last date."""
+        panel = self.panel
+        return set(panel.symbols[panel.worthless_from < len(panel.dates) - 1])
+
+    @property
     def earlier(self) -> list[StoredDecision]:
         return [decision for decision in self.decisions if decision.as_of < self.as_of]
 

@@ -60,9 +60,14 @@ def value_account(
 
 
 def holdings_in_play(statement: Statement, snapshot: Snapshot) -> dict[str, Decimal]:
-    """A holding that is left alone still counts if the strategy gives it a weight."""
+    """A holding that is left alone still counts if the strategy gives it a weight.
+
+    A total loss does not: at its last price, its sale would pay for purchases.
+    """
     inside = statement.left_alone.keys() & set(snapshot.universe)
-    return statement.quantities | {symbol: statement.left_alone[symbol] for symbol in inside}
+    held = statement.quantities | {symbol: statement.left_alone[symbol] for symbol in inside}
+    lost = snapshot.worthless
+    return {symbol: quantity for symbol, quantity in held.items() if symbol not in lost}
 
 
 def cash_of(

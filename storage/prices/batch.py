@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cache
 
 import pandas as pd
 
@@ -9,6 +10,12 @@ from storage.prices.events import AdjustmentFault
 
 
 def no_actions() -> pd.DataFrame:
+    return _empty_actions().copy(deep=False)
+
+
+@cache
+def _empty_actions() -> pd.DataFrame:
+    """Building one takes a tenth as long as reading a small file."""
     text = pd.Index([], dtype=str)
     return pd.DataFrame(
         {"symbol": text, "date": pd.DatetimeIndex([]), "kind": text, "value": pd.Index([], float)}

@@ -139,3 +139,15 @@ def test_the_rates_for_foreign_cash_are_downloaded(desk, yahoo):  # noqa: F811
     done = desk.run("2023-07-31", *desk.hold({"Cash (EUR)": 90000, "Cash (GBX)": 500000}))
     euros, pounds = prices.iloc[-1][["USDEUR=X", "USDGBP=X"]]
     assert done.json["wealth"] == pytest.approx(90000 / euros + 5000 / pounds)
+
+
+@pytest.mark.parametrize("keys", [{}, {"max_price_age": 30}, {"leave_alone": ["DDD"]}])
+def test_a_holding_that_fell_to_zero_pays_for_nothing(desk, keys):
+    prices = desk.market()
+    prices.loc["2023-07-20":, "DDD"] = 0
+    desk.ingest(prices)
+    desk.strategy(model="equal-weight", **keys)
+    done = desk.run("2023-07-31", *desk.hold({"AAA": 100, "DDD": 100}), "--cash", 50)
+    assert done.json["wealth"] == pytest.approx(100 * prices["AAA"].iloc[-1] + 50)
+    assert {order["symbol"] for order in done.json["orders"]} == {"AAA", "BBB", "CCC"}
+    assert "DDD has fallen to zero" in done.err
