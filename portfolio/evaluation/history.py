@@ -43,6 +43,15 @@ def rolling_volatility(
     return returns.rolling(span).std().iloc[span - 1 :] * math.sqrt(per_year)
 
 
+def rolling_beta(
+    excess: "pd.Series[float]", market: "pd.Series[float]", span: int
+) -> "pd.Series[float]":
+    variance = market.rolling(span).var()
+    return (excess.rolling(span).cov(market) / variance.where(variance > _NO_SPREAD**2)).iloc[
+        span - 1 :
+    ]
+
+
 def rolling_ratio(excess: "pd.Series[float]", span: int, per_year: float) -> "pd.Series[float]":
     """The Sharpe ratio of returns over cash, or the IR of returns over a benchmark."""
     spread = rolling_volatility(excess, span, per_year)

@@ -17,7 +17,7 @@ from portfolio.report.wording import count, day, percent
 _MONTHS = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec")
 _GAIN, _LOSS = "42,157,110", "208,72,60"
 _STYLES: tuple[dict[str, Any], ...] = ({"width": 1.8, "zorder": 1}, {"width": 1}, {"width": 1})
-_WORST = 5
+_WORST, _BINS = 5, 25
 _MOST_POINTS = 1000
 _FEWEST_ROLLED = 24
 
@@ -145,7 +145,7 @@ def risk_section(found: Assessment) -> Section:
     return Section(
         "Risk through time",
         [] if rows else ["Wealth never fell."],
-        charts=_rolling_charts(found),
+        charts=[*_rolling_charts(found), *_distribution(found)],
         tables=[table] * bool(rows),
         side_by_side=True,
     )
@@ -168,6 +168,7 @@ def _rolling_charts(found: Assessment) -> list[Chart]:
         return [
             line(name, thinned[column].index, thinned[column], SERIES_COLOURS[column], **style)
             for (column, name), style in zip(found.series.items(), _STYLES, strict=False)
+            if column in thinned
         ]
 
     excess = returns[list(found.series)].sub(returns["risk_free"], axis="index")
@@ -176,7 +177,7 @@ def _rolling_charts(found: Assessment) -> list[Chart]:
     }
     ratios = {name: history.rolling_ratio(excess[name], span, per_year) for name in found.series}
     percents = {"tickformat": ".1~%", "rangemode": "tozero"}
-    return [
+    charts = [
         Chart(f"Volatility over {words}", traces(risks), y=percents, height=230, key="volatility"),
         Chart(
             f"Sharpe ratio over {words}",
@@ -186,3 +187,25 @@ def _rolling_charts(found: Assessment) -> list[Chart]:
             key="sharpe",
         ),
     ]
+    if found.record.benchmark:
+        betas = {"portfolio": history.rolling_beta(excess["portfolio"], excess["benchmark"], span)}
+        axis = {"hoverformat": ".2f", "rangemode": "tozero"}
+        charts.append(Chart(f"Beta over {words}", traces(betas), y=axis, height=230, key="beta"))
+    return charts
+
+
+def _distribution(found: Assessment) -> list[Chart]:
+    months = history.compounded(found.returns[list(found.series)], monthly=True)
+    if len(months) < _FEWEST_ROLLED or found.record.periods_per_year < len(_MONTHS):
+        return []
+    shown = [column for column in found.series if column != "equal_weight"]
+    edges = np.histogram_bin_edges(months[shown], _BINS)
+    centres = (edges[1:] + edges[:-1]) / 2
+    traces = [
+        bars(
+            found.series[name], centres, np.histogram(months[name], edges)[0], SERIES_COLOURS[name]
+        )
+        for name in shown
+    ]
+    axis = {"tickformat": ".1~%"}
+    return [Chart("Months by return", traces, x=axis, height=230, key="distribution")]

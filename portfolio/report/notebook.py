@@ -85,7 +85,8 @@ class Backtest(result.Backtest):
         """One of the report's charts, as a Plotly figure.
 
         growth, drawdown, years, months, volatility, sharpe, weights or turnover; and where the
-        run has them wealth, forecast-volatility, forecast-tracking-error, tail, picks and fit.
+        run has them beta, distribution, wealth, forecast-volatility, forecast-tracking-error,
+        tail, picks and fit.
         """
         from portfolio.report.history import months_chart
         from portfolio.report.run import sections_of

@@ -90,7 +90,8 @@ def finding(found: Assessment) -> str:
     if test is None:
         return "Not fitted"
     _, better, worse = _WORDS[test.aim]
-    words = {"met": better, "partly": f"{better}, in part", "missed": worse}.get(test.outcome, "")
+    only = "equal weight" if test.beats(test.over_equal_weight) else "benchmark"
+    words = {"met": better, "partly": f"beats {only} only", "missed": worse}.get(test.outcome, "")
     return _FINDINGS.get(test.outcome) or _capitalised(words.removeprefix("a "))
 
 
@@ -114,16 +115,25 @@ def _headline(found: Assessment, test: AimTest) -> str:
     trailed = [name for _, name, estimate in tested if test.trails(estimate)]
     others = [name for _, name, _ in tested if name not in beaten]
     won, lost = f"{better} than {' and '.join(beaten)}", f"{worse} than {' and '.join(trailed)}"
+    is_behind = any(estimate.value <= 0 for _, _, estimate in tested)
     trials = plural(test.trials.count, "trial")
     headlines: dict[Outcome, str] = {
         "met": won,
-        "partly": f"{won}, but not {'' if trailed else 'clearly '}than {' or '.join(others)}",
+        "partly": f"{won}, but not {'' if is_behind else 'clearly '}than {' or '.join(others)}",
         "missed": lost,
         "luck_of_trials": f"no evidence of {better} once {trials} are allowed for",
         "no_evidence": f"no evidence of {better} than {' or '.join(others)}",
-        "untestable": "nothing to judge it against",
+        "untestable": _why_untestable(found),
     }
     return _capitalised(headlines[test.outcome])
+
+
+def _why_untestable(found: Assessment) -> str:
+    if found.judgement.is_equal_weight:
+        return "the same as equal weight"
+    if len(found.judgement.equal_weight_extremes):
+        return "no sound baseline to judge it against"
+    return "too little variation to judge"
 
 
 def _reasons(found: Assessment, test: AimTest) -> list[str]:
@@ -193,6 +203,8 @@ def _description(found: Assessment) -> tuple[str, list[str]]:
     ]
     if benchmark:
         reasons += [_summed_up(benchmark, found.figures["benchmark"]), _exposure(own, benchmark)]
+    if (money := found.record.money) and money.depleted_on:
+        reasons.insert(0, f"The money ran out on {money.depleted_on}.")
     if (trials := found.judgement.trials.count) > 1:
         reasons.append(
             f"It is one of {plural(trials, 'trial')}, and the best of those is flattered."

@@ -57,6 +57,8 @@ def test_rolling_figures():
     risk, ratio = history.rolling_volatility(OWN, 126, 252), history.rolling_ratio(OWN, 126, 252)
     assert risk.tolist() == pytest.approx(stats.rolling_volatility(OWN).dropna().tolist())
     assert ratio.tolist() == pytest.approx(stats.rolling_sharpe(OWN).dropna().tolist())
+    betas = stats.rolling_greeks(OWN, INDEX, 126)["beta"].iloc[125:]
+    assert history.rolling_beta(OWN, INDEX, 126).tolist() == pytest.approx(betas.tolist())
 
 
 def test_alphas_interval_is_that_of_a_regression_clustered_by_month():

@@ -1,3 +1,4 @@
+import lzma
 from dataclasses import asdict
 
 import numpy as np
@@ -8,10 +9,11 @@ import quantstats
 from portfolio.errors import InputError
 from portfolio.evaluation.intervals import alpha_interval, sharpe_interval
 from portfolio.evaluation.metrics import performance
-from storage.database.connection import empty_store, writing
+from storage.database.connection import empty_store, reading, writing
 from storage.database.rows import records
 from storage.records.queries import RUN_TABLES, find_run, load_returns, name_run, summaries
-from storage.results import daily_returns
+from storage.results import daily_returns, load_run
+from tests.releases.replay import RELEASES
 from tests.storage.made_up_runs import noise, store_run
 
 
@@ -130,3 +132,16 @@ def test_quantstats_takes_the_daily_returns(tmp_path, monkeypatch):
         row["total_return"], abs=0.01
     )
     assert daily_returns("first", db).to_numpy() == pytest.approx(noise(1))
+
+
+def test_runs_of_a_released_store_get_the_ratios_and_load(tmp_path):
+    db = tmp_path / "old.duckdb"
+    db.write_bytes(lzma.decompress((RELEASES[0] / "store.xz").read_bytes()))
+    with reading(db) as con:
+        row, *others = summaries(con)
+    expected = quantstats.stats.sharpe(daily_returns(row["run_id"], db))
+    assert row["sharpe_low"] < row["sharpe_ratio"] == pytest.approx(expected)
+    summary = load_run(row["run_id"], db).summary().drop("cvar").to_dict()
+    assert summary == pytest.approx({name: row[name] for name in summary})
+    member = next(each for each in others if each["sweep_id"])
+    assert "trials" in repr(load_run(member["run_id"], db).verdict)

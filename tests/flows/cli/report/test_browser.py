@@ -64,9 +64,9 @@ def assert_drawn(page, charts):
 @pytest.mark.parametrize(
     ("command", "width", "charts"),
     [
-        (["report", "levered"], 390, 12),
-        (["report", "cvar"], 1280, 12),
-        (["report", "--strategy", "live"], 390, 10),
+        (["report", "levered"], 390, 14),
+        (["report", "cvar"], 1280, 14),
+        (["report", "--strategy", "live"], 390, 11),
         (["compare", "--sweep", 1], 390, 5),
     ],
 )
@@ -78,7 +78,7 @@ def test_markup_in_names_and_symbols_is_text(cli, store, open_page):
     page = open_page(cli("report", MARKUP, "--json").json["path"], 390)
     assert page.title() == page.inner_text("h1") == MARKUP
     assert MARKUP in page.locator("#holdings .legend button").all_inner_texts()
-    assert_drawn(page, 12)
+    assert_drawn(page, 14)
 
     page = open_page(cli("compare", MARKUP, "cvar", "--json").json["path"], 1280)
     assert any(MARKUP in label for label in page.locator(".ytick text").all_text_contents())
