@@ -88,7 +88,7 @@ def finding(found: Assessment) -> str:
     if found.aim == "ir" or grade in ir_verdict.UNJUDGED:
         return ir_verdict.GRADE_WORDS[grade]
     if test is None:
-        return "Not fitted"
+        return "Baseline" if found.record.about["model"] == "equal-weight" else "Given weights"
     _, better, worse = _WORDS[test.aim]
     only = "equal weight" if test.beats(test.over_equal_weight) else "benchmark"
     words = {"met": better, "partly": f"beats {only} only", "missed": worse}.get(test.outcome, "")
