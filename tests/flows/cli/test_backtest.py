@@ -60,7 +60,7 @@ def test_the_fingerprint_follows_the_prices(cli, market):
 
 
 def test_a_failure_while_storing_leaves_nothing(cli, market, monkeypatch):
-    def fail(con, run_id):
+    def fail(*_):
         raise OSError("no space")
 
     ingest(cli, *market)
