@@ -6,6 +6,7 @@ import os
 import platform
 import sys
 import warnings
+from dataclasses import replace
 from importlib import metadata
 from pathlib import Path
 
@@ -15,16 +16,22 @@ SECTIONS = (
     "long",
     "specialists",
     "allocation",
+    "defaults",
+    "engine",
     "large",
     "var",
     "heuristics",
     "estimators",
     "command",
+    "sweep",
     "growth",
     "ingest",
 )
 _NEEDED = ("numpy", "cvxpy", "highspy", "skfolio", "pyportfolioopt")
-_OPTIONAL = ("riskfolio-lib", "cvxcla", "fast-minimum-variance", "riskparityportfolio", "pyhrp")
+_OPTIONAL = (
+    *("riskfolio-lib", "cvxcla", "fast-minimum-variance"),
+    *("riskparityportfolio", "pyhrp", "bt", "vectorbt"),
+)
 
 
 def _arguments() -> argparse.Namespace:
@@ -33,6 +40,7 @@ def _arguments() -> argparse.Namespace:
     parser.add_argument("--prices", nargs="+", type=Path, help="files; default a simulated market")
     parser.add_argument("--benchmark", help="a symbol in the files; default their equal weights")
     parser.add_argument("--end", help="the last date of the files to use")
+    parser.add_argument("--funds", type=Path, help="a file of a few assets, for engine and sweep")
     parser.add_argument("--assets", type=int, default=1000, help="default %(default)s")
     arguments = parser.parse_args()
     if unknown := set(arguments.sections) - set(SECTIONS):
@@ -64,7 +72,7 @@ def main() -> None:
         os.environ[f"{pool}_NUM_THREADS"] = "1"
     warnings.simplefilter("ignore")
     logging.disable(logging.WARNING)
-    from benchmarks import allocation, commands, kernels, solves, specialists
+    from benchmarks import allocation, commands, defaults, engine, kernels, solves, specialists
     from benchmarks.data import Data
     from portfolio.errors import InputError
 
@@ -74,16 +82,20 @@ def main() -> None:
         "long": solves.long_windows,
         "specialists": specialists.beside_specialists,
         "allocation": allocation.allocation,
+        "defaults": defaults.defaults,
+        "engine": engine.daily_trades,
         "large": solves.large,
         "var": kernels.value_at_risk,
         "heuristics": kernels.heuristics,
         "estimators": kernels.estimators,
         "command": commands.backtest,
+        "sweep": commands.sweep,
         "growth": commands.growth,
         "ingest": commands.ingest,
     }
     try:
         data = Data.load(arguments.prices, arguments.benchmark, arguments.end, arguments.assets)
+        data = replace(data, funds_file=arguments.funds)
         print(f"{data.name}; {platform.machine()}, {os.cpu_count()} cores; {versions}.\n")
         for name in arguments.sections or SECTIONS:
             sections[name](data)

@@ -1,6 +1,7 @@
 """The prices that a benchmark runs on."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 
 import pandas as pd
@@ -14,6 +15,7 @@ WINDOW = 100
 PERIODS = 26
 
 _DAYS = (PERIODS + 1) * WINDOW + 1
+_FUNDS, _FUND_DAYS = 15, 19 * 252
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,6 +24,7 @@ class Data:
     prices: pd.DataFrame
     benchmark: "pd.Series[float]"
     assets: int
+    funds_file: Path | None = None
 
     @classmethod
     def load(
@@ -29,9 +32,7 @@ class Data:
     ) -> "Data":
         if not files:
             return cls("Simulated market", *simulated_market(assets, _DAYS, churn=0), assets)
-        rows = pd.concat(read_prices(file).rows.astype({"symbol": str}) for file in files)
-        rows = rows[rows["adj_close"] > 0].drop_duplicates(["date", "symbol"])
-        prices = rows.pivot(index="date", columns="symbol", values="adj_close")
+        prices = _read(files).sort_index(axis=1)
         if symbol is None:
             benchmark = (1 + prices.pct_change().mean(axis=1).fillna(0)).cumprod()
         elif symbol in prices:
@@ -43,6 +44,13 @@ class Data:
             dates = dates[dates <= pd.Timestamp(parse_date(end, "--end"))]
         name = ", ".join(file.name for file in files)
         return cls(name, prices.loc[dates].ffill(limit=5), benchmark[dates], assets)
+
+    @cached_property
+    def funds(self) -> pd.DataFrame:
+        """A few assets, from the first day on which they all have a price."""
+        if self.funds_file:
+            return _read([self.funds_file]).ffill().dropna()
+        return simulated_market(_FUNDS, _FUND_DAYS, churn=0)[0]
 
     def history(self, days: int = _DAYS) -> "tuple[pd.DataFrame, pd.Series[float]]":
         """The last prices of the first assets that have them all, and do not stand still."""
@@ -59,6 +67,13 @@ class Data:
     ) -> "tuple[pd.DataFrame, pd.Series[float]]":
         prices, benchmark = self.history(days + 1)
         return returns_of(prices.iloc[:, :assets], benchmark)
+
+
+def _read(files: list[Path]) -> pd.DataFrame:
+    rows = pd.concat(read_prices(file).rows.astype({"symbol": str}) for file in files)
+    rows = rows[rows["adj_close"] > 0].drop_duplicates(["date", "symbol"])
+    prices = rows.pivot(index="date", columns="symbol", values="adj_close")
+    return prices[rows["symbol"].unique()].set_axis(pd.DatetimeIndex(prices.index))
 
 
 def returns_of(

@@ -127,6 +127,8 @@ class Market:
         )
 
     def _averages(self, returns: Floats, active: bool) -> Floats:
+        if self.estimators.mean == "sample" and returns is self.returns:
+            return self.protection.columns.means
         if self.estimators.mean != "james-stein":
             return self.estimators.estimate_mean(returns)
         review = self.protection.review

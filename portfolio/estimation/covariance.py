@@ -12,6 +12,7 @@ import numpy as np
 
 from portfolio.arrays import Floats, Integers, Mask
 from portfolio.errors import InputError
+from portfolio.estimation.columns import column_means
 
 _MATRIX_TOLERANCE = 1e-10
 _WELL_CONDITIONED = 1e-6
@@ -45,7 +46,9 @@ class Covariance:
         return Covariance(self.diagonal * multiple, self.factors * np.sqrt(multiple))
 
     def dense(self) -> Floats:
-        return np.diag(self.diagonal) + self.factors.T @ self.factors
+        matrix = self.factors.T @ self.factors
+        add_to_diagonal(matrix, self.diagonal)
+        return matrix
 
     @classmethod
     def from_matrix(cls, matrix: Floats) -> "Covariance":
@@ -71,6 +74,11 @@ class Covariance:
         return cls(np.zeros(len(matrix)), np.sqrt(values.clip(0))[:, None] * vectors.T)
 
 
+def add_to_diagonal(matrix: Floats, values: Floats | float) -> None:
+    """In place. `matrix` is square and contiguous."""
+    matrix.ravel("K")[:: len(matrix) + 1] += values
+
+
 def low_rank(rows: Floats, gram: Floats | None = None) -> Floats:
     """F with F'F = rows'rows, which is `gram` if known, and no more rows than columns."""
     if len(rows) <= rows.shape[1]:
@@ -89,7 +97,7 @@ def _from_rows(rows: Floats, diagonal: float = 0.0) -> Covariance:
 
 
 def sample_covariance(returns: Floats) -> Covariance:
-    return _from_rows((returns - returns.mean(axis=0)) / np.sqrt(len(returns) - 1))
+    return _from_rows((returns - column_means(returns)) / np.sqrt(len(returns) - 1))
 
 
 def ewma_covariance(returns: Floats, weights: Floats) -> Covariance:
@@ -106,7 +114,8 @@ def smaller_gram(centred: Floats) -> Floats:
 def identity_shrinkage(centred: Floats, gram: Floats) -> float:
     """Ledoit and Wolf's intensity toward a multiple of the identity."""
     observations, assets = centred.shape
-    row_squares = np.einsum("ti,ti->t", centred, centred)
+    wide = observations <= assets
+    row_squares = gram.diagonal() if wide else np.einsum("ti,ti->t", centred, centred)
     mean_variance = row_squares.sum() / (observations * assets)
     norm = np.vdot(gram, gram) / observations**2
     noise = (row_squares @ row_squares / observations - norm) / observations
@@ -119,7 +128,7 @@ def ledoit_wolf(returns: Floats) -> Covariance:
 
     Equal to scikit-learn's, which divides by T.
     """
-    centred = returns - returns.mean(axis=0)
+    centred = returns - column_means(returns)
     gram = smaller_gram(centred)
     return _toward_identity(centred, gram, identity_shrinkage(centred, gram))
 
@@ -130,7 +139,7 @@ def oracle_approximating(returns: Floats) -> Covariance:
     Equal to scikit-learn's `OAS`.
     """
     observations, assets = returns.shape
-    centred = returns - returns.mean(axis=0)
+    centred = returns - column_means(returns)
     gram = smaller_gram(centred)
     norm, trace = float(np.vdot(gram, gram)), float(gram.trace())
     distance = (observations + 1) * (norm - trace**2 / assets)

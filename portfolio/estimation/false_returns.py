@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from portfolio.arrays import Floats, Integers
+from portfolio.estimation.columns import Columns
 
 UNCHANGED = 1e-6
 """A smaller return is a price that did not move, but for a vendor's rounding."""
@@ -19,6 +20,7 @@ _SPIKE, _SPIKE_DEVIATIONS = math.log(1.4), 6
 _SMALL_SPIKE, _SMALL_SPIKE_DEVIATIONS = 0.02, 25
 _LONGEST_SPIKE = 5
 _JUMP, _RISE_DEVIATIONS, _FALL_DEVIATIONS = math.log(1.75), 12, 25
+_JUMP_RETURNS = math.expm1(-_JUMP), math.expm1(_JUMP)
 _ABSURD = math.log(4)
 _FEWEST_MOVES = 10
 _ENOUGH_PEERS = 30
@@ -41,9 +43,10 @@ class Repair:
     """Falls of one asset alone that may be real or an unadjusted split. They stay."""
 
 
-def repair_returns(returns: Floats, peers: Floats | None = None) -> Repair:
-    """`peers` show what the market did, if that is not the columns of `returns` themselves."""
-    columns = _candidates(returns)
+def repair_returns(given: Floats | Columns, peers: Floats | None = None) -> Repair:
+    """`peers` show what the market did, if that is not the given columns themselves."""
+    given = given if isinstance(given, Columns) else Columns(given)
+    returns, columns = given.returns, _candidates(given)
     if not len(columns):
         return Repair(returns)
     peers = returns if peers is None else peers
@@ -62,16 +65,16 @@ def repair_returns(returns: Floats, peers: Floats | None = None) -> Repair:
     return Repair(repaired if false else returns, tuple(false), tuple(crashes))
 
 
-def _candidates(returns: Floats) -> Integers:
+def _candidates(columns: Columns) -> Integers:
     """A quick test that most columns pass."""
-    high, low = returns.max(axis=0), returns.min(axis=0)
-    suspect = (high > math.expm1(_JUMP)) | (low < math.expm1(-_JUMP))
+    low, high = columns.extremes
+    suspect = (high > _JUMP_RETURNS[1]) | (low < _JUMP_RETURNS[0])
     smaller = np.minimum(high, -low)
     if smaller.max(initial=0) > _SMALL_SPIKE:
-        others = np.einsum("ti,ti->i", returns, returns) - high * high - low * low
-        apart = smaller * smaller * len(returns) > (_SMALL_SPIKE_DEVIATIONS / 2) ** 2 * others
+        others, count = columns.squares - high * high - low * low, len(columns.returns)
+        apart = smaller * smaller * count > (_SMALL_SPIKE_DEVIATIONS / 2) ** 2 * others
         suspect |= smaller > np.where(apart, _SMALL_SPIKE, -math.expm1(-_SPIKE * 2 / 3))
-    return np.flatnonzero(suspect)
+    return suspect.nonzero()[0]
 
 
 def _logs(returns: Floats) -> Floats:

@@ -8,6 +8,7 @@ from pydantic import Field, PlainSerializer, PlainValidator, model_validator
 
 from portfolio.arrays import Floats, Integers, Mask
 from portfolio.errors import unknown_name
+from portfolio.estimation.columns import column_means
 from portfolio.estimation.covariance import (
     Covariance,
     ewma_covariance,
@@ -89,8 +90,7 @@ class Estimators(MeanSettings):
             return james_stein(returns, quiet)
         if self.mean == "ewma":
             return self._weights(returns) @ returns
-        means: Floats = returns.mean(axis=0)
-        return means
+        return column_means(returns)
 
     def estimate_covariance(self, returns: Floats) -> Covariance:
         if isinstance(self.covariance, ExternalEstimator):

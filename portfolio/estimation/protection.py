@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from portfolio.arrays import Floats
+from portfolio.estimation.columns import Columns
 from portfolio.estimation.covariance import Covariance
 from portfolio.estimation.moments import Estimators
 from portfolio.estimation.review import Review
@@ -23,10 +24,14 @@ class Protection:
     inherited: Review | None = None
 
     @cached_property
-    def review(self) -> Review:
-        return self.inherited or Review.of(self.returns, self.benchmark)
+    def columns(self) -> Columns:
+        return Columns(self.returns)
 
-    @property
+    @cached_property
+    def review(self) -> Review:
+        return self.inherited or Review.of(self.columns, self.benchmark)
+
+    @cached_property
     def repairs(self) -> bool:
         return self.allowed and not self.estimators.takes_returns_as_given
 
@@ -47,6 +52,10 @@ class Protection:
     def benchmark_history(self) -> Floats | None:
         return self.review.benchmark_returns if self.repairs else self.benchmark
 
+    @property
+    def _has_thin(self) -> bool:
+        return self.marks and len(self.review.marked.thin) > 0
+
     def turns_robust(self, active: bool) -> bool:
         """Whether the default gives up Ledoit-Wolf for this window."""
         if self.estimators.covariance != "auto":
@@ -62,7 +71,7 @@ class Protection:
         estimate: Callable[[Floats], Covariance] = self.estimators.estimate_covariance
         if self.turns_robust(active):
             estimate = robust_covariance
-        if not self.repairs:
+        if not (self.repairs and (self.review.harmful_crashes or self._has_thin)):
             return estimate(returns)
         own = np.zeros(returns.shape[1])
         if crashes := self.review.harmful_crashes:

@@ -9,6 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from portfolio.arrays import Floats, Integers, Mask
+from portfolio.estimation.columns import Columns
 from portfolio.estimation.false_returns import UNCHANGED, Cell, Repair, repair_returns
 from portfolio.estimation.robust import clipped_scores
 from portfolio.estimation.thin import Marked, mark_to_market
@@ -29,12 +30,15 @@ class Review:
     """Of the window that this is a part of. A part keeps the whole's verdicts."""
     rows: Integers | None = None
     """Of the whole, that this part has."""
+    given: Columns | None = None
+    """Of the returns before any repair."""
     _quiet: dict[bool, Mask] = field(default_factory=dict, init=False, repr=False)
 
     @classmethod
-    def of(cls, returns: Floats, benchmark: Floats | None) -> "Review":
-        index = None if benchmark is None else repair_returns(benchmark[:, None], peers=returns)
-        return cls(repair_returns(returns), index)
+    def of(cls, returns: Floats | Columns, benchmark: Floats | None) -> "Review":
+        given = returns if isinstance(returns, Columns) else Columns(returns)
+        index = None if benchmark is None else repair_returns(benchmark[:, None], given.returns)
+        return cls(repair_returns(given), index, given=given)
 
     def during(self, rows: Integers) -> "Review":
         crashes = tuple(
@@ -93,25 +97,23 @@ class Review:
         if self.whole:
             return self.whole.quiet(active)
         if active not in self._quiet:
-            returns, index = self.assets.returns, self.benchmark_returns
-            if active and index is not None:
-                self._quiet[active] = _far_quieter(returns - index[:, None], float(index.var()))
-            else:
-                self._quiet[active] = _far_quieter(returns)
+            columns = self.given
+            if columns is None or self.assets.false:
+                columns = Columns(self.assets.returns)
+            self._quiet[active] = _far_quieter(columns, self.benchmark_returns if active else None)
         return self._quiet[active]
 
 
-def _far_quieter(returns: Floats, index_variance: float = 0.0) -> Mask:
-    observations = len(returns)
-    means = returns.sum(axis=0) / observations
-    variances = np.einsum("ti,ti->i", returns, returns) / observations - means * means
+def _far_quieter(columns: Columns, index: Floats | None) -> Mask:
+    observations, variances = len(columns.returns), columns.variances(index)
     # Short windows differ more by chance.
     scaled = variances * (4.5 + 100 / observations + 1000 / observations**2) ** 2
     typical = variances.sum() / len(variances)
     quiet: Mask = scaled < typical
     # An average that is owed to one asset's wild day is not the rest being louder.
     if quiet.any() and 2 * np.count_nonzero(variances > scaled[quiet].max()) < len(quiet) - 1:
+        returns = columns.returns if index is None else columns.returns - index[:, None]
         quiet &= scaled < np.mean(clipped_scores(returns)[1] ** 2)
-    if index_variance and observations >= _FEWEST_FOR_A_TRACKER:
-        quiet |= variances < _TRACKER_SHARE * min(index_variance, typical)
+    if index is not None and observations >= _FEWEST_FOR_A_TRACKER and (own := index.var()):
+        quiet |= variances < _TRACKER_SHARE * min(own, typical)
     return quiet

@@ -32,7 +32,7 @@ def clipped_scores(returns: Floats) -> tuple[Floats, Floats]:
     scores = returns - (ordered[:, observations // 2] + ordered[:, (observations - 1) // 2]) / 2
     scale = (ordered[:, -1 - edge] - ordered[:, edge]) / _OUTER_DECILES
     # A price that seldom moves is measured by the moves that it makes.
-    for column in np.flatnonzero(scale < _LEAST_DEVIATION).tolist():
+    for column in (scale < _LEAST_DEVIATION).nonzero()[0].tolist():
         sizes = np.abs(scores[:, column])
         moves = sizes[sizes > _LEAST_DEVIATION]
         scale[column] = np.median(moves) if len(moves) else _LEAST_DEVIATION

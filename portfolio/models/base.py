@@ -11,6 +11,7 @@ from portfolio.arrays import Floats
 from portfolio.constraints.keys import Constraints
 from portfolio.constraints.limits import Limits
 from portfolio.errors import InputError
+from portfolio.estimation.columns import mixed
 from portfolio.market import Market
 from portfolio.models.answer import Answer, NoPortfolio, Promise
 from portfolio.models.mixes import Mixes
@@ -133,8 +134,9 @@ class Model(Settings):
         if market.stated or (self.uses_covariance and self.benchmark_use == "none"):
             moments = market.moments
             return float(moments.mean @ weights), moments.covariance.variance(weights) ** 0.5
-        returns = market.history @ weights
-        return float(market.means @ weights), float(returns.std(ddof=1))
+        returns = mixed(market.history, weights)
+        returns -= returns.sum() / len(returns)
+        return float(market.means @ weights), math.sqrt(returns @ returns / (len(returns) - 1))
 
     def promise(self, market: Market, weights: Floats) -> Promise | None:
         return None

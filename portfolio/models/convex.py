@@ -152,7 +152,7 @@ def typical_volatility(covariance: Covariance) -> float:
     """The unit for a covariance. A median, so that one bad price does not set it."""
     risky = np.sort(covariance.variances[covariance.variances > RISKLESS**2])
     middle = risky[(len(risky) - 1) // 2 : len(risky) // 2 + 1]
-    return math.sqrt(middle.mean()) if len(risky) else 1.0
+    return math.sqrt(middle.sum() / len(middle)) if len(risky) else 1.0
 
 
 def typical_size(values: Floats) -> float:

@@ -1,6 +1,7 @@
 """Least conditional value at risk: min a + Σ max(-r_t'x - a, 0) / ((1 - β)T), after Hibiki."""
 
 from portfolio.arrays import Floats
+from portfolio.estimation.columns import mixed
 from portfolio.market import Market
 from portfolio.models.answer import Answer
 from portfolio.models.base import Problem
@@ -27,4 +28,4 @@ class Cvar(TailModel):
         return Answer(mix.minimise(risk, covers, *self.target_rows(market, mix.x), unit=unit))
 
     def objective(self, market: Market, weights: Floats) -> float:
-        return self.conditional_value_at_risk(market.history @ weights)
+        return self.conditional_value_at_risk(mixed(market.history, weights))

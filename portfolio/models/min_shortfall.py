@@ -97,6 +97,6 @@ class MinShortfall(BankModel):
 
 
 _RISKLESS = (
-    "Some mix beats the target with no estimated risk. With more assets than observations that "
-    "is noise: set covariance=ledoit-wolf."
+    "Some mix beats the target with no estimated risk. If it is cash, raise the target above its "
+    "return. With more assets than observations it is noise: set covariance=ledoit-wolf."
 )

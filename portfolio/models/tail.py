@@ -7,6 +7,7 @@ import numpy as np
 from pydantic import Field
 
 from portfolio.arrays import Floats
+from portfolio.estimation.columns import mixed
 from portfolio.market import Market
 from portfolio.models.answer import Promise
 from portfolio.models.base import TargetModel
@@ -30,9 +31,9 @@ class TailModel(TargetModel):
         return level + float(np.maximum(-returns - level, 0).mean()) / (1 - self.confidence)
 
     def promise(self, market: Market, weights: Floats) -> Promise:
-        returns = market.history @ weights
+        returns = mixed(market.history, weights)
         tail_loss = self.conditional_value_at_risk(returns)
         return Promise(-self.value_at_risk(returns), 1 - self.confidence, 1, tail_loss)
 
     def figures(self, market: Market, weights: Floats) -> dict[str, Any]:
-        return {"value_at_risk": self.value_at_risk(market.history @ weights)}
+        return {"value_at_risk": self.value_at_risk(mixed(market.history, weights))}

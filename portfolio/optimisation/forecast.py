@@ -20,10 +20,18 @@ from portfolio.estimation.remarks import Remarks, Risk, remarks_on
 from portfolio.market import Market
 from portfolio.models.answer import Promise
 from portfolio.models.base import Model
+from portfolio.models.own.base import OwnModel
 from portfolio.optimisation.bare import Bare
 from portfolio.optimisation.optimise import optimise
 from portfolio.optimisation.optimiser import Optimiser
-from portfolio.optimisation.outcomes import BLOCKS, Outcomes, Refits, held_out, refit_blocks
+from portfolio.optimisation.outcomes import (
+    BLOCKS,
+    Outcomes,
+    Refits,
+    held_out,
+    outcomes_in,
+    refit_blocks,
+)
 from portfolio.optimisation.outlook import with_outlook
 from portfolio.optimisation.promise import honest_promise
 from portfolio.optimisation.solution import Forecast, Solution
@@ -72,7 +80,7 @@ def forecast_weights(market: Market, weights: "Bare | pd.Series[float]") -> Fore
         return Forecast(note=f"No forecast: the window has no returns of {some_of(unknown)}.")
     aligned = given.on(market.symbols)
     forecast = _refusal(market) or _annualised(
-        map(Outcomes.in_sample, _outcomes(market, aligned)), market.clock
+        (each.in_sample(aligned) for each in outcomes_in(market)), market.clock
     )
     return replace(forecast, risk_shares=_risk_shares(market, aligned))
 
@@ -122,19 +130,6 @@ def _risk_shares(market: Market, weights: Floats) -> Bare:
     return Bare(symbols, parts / total if total > 0 else 0 * parts)
 
 
-def _outcomes(market: Market, weights: Floats) -> list[Outcomes]:
-    """Of the return and, if there is a benchmark, of the return less the benchmark's."""
-    returns, benchmark = market.history, market.benchmark
-    if market.protected:  # even where the user's estimator took the returns as given
-        review = market.protection.review
-        returns = review.marked.returns if review.frozen else review.assets.returns
-        benchmark = review.benchmark_returns
-    total = Outcomes(returns, weights)
-    if benchmark is None or not benchmark.any():
-        return [total]
-    return [total, Outcomes(returns, weights, benchmark)]
-
-
 def _annualised(variances: Iterable[float], clock: Clock) -> Forecast:
     volatility, *active = (math.sqrt(clock.per_year(variance)) for variance in variances)
     return Forecast(volatility, active[0] if active else None)
@@ -150,17 +145,17 @@ def _forecast(
 def _measured(
     market: Market, weights: Floats, promise: Promise | None, optimiser: Optimiser, seed: int | None
 ) -> Forecast:
-    model, outcomes = optimiser.model, _outcomes(market, weights)
+    model, outcomes = optimiser.model, outcomes_in(market)
     returns, forced = outcomes[0].returns, market.estimators.forecast is True
     # A user's function is not called again without need.
-    spared = not (getattr(model, "refits", True) or forced)
+    spared = isinstance(model, OwnModel) and not (getattr(model, "refits", True) or forced)
     refits: Refits | None = None
-    measure: Callable[[Outcomes], float]
+    measure: Callable[[Outcomes, Floats], float]
     if model.name in _BLIND_MODELS or not weights.any():
         measure = Outcomes.in_sample
     elif len(returns) >= _RETURNS_AN_ASSET * len(weights):
         measure = Outcomes.by_formula
-    elif spared and not any(each.looks_fitted() for each in outcomes):
+    elif spared and not any(each.looks_fitted(weights) for each in outcomes):
         measure = Outcomes.in_sample
     elif optimiser.slow and not (forced or spared):
         return Forecast(note=_TOO_SLOW)
@@ -170,7 +165,7 @@ def _measured(
         measure = partial(Outcomes.cross_validated, refits=refits)
     else:
         return Forecast(note="No forecast: the model found no portfolio on parts of the window.")
-    variances = [measure(each) for each in outcomes]
+    variances = [measure(each, weights) for each in outcomes]
     forecast = _annualised(variances, market.clock)
     if promise is None:
         return forecast

@@ -10,6 +10,7 @@ import pandas as pd
 
 from portfolio.caveat import Caveat
 from portfolio.errors import InputError, unknown_name
+from portfolio.estimation.columns import Columns
 from portfolio.estimation.covariance import Covariance
 from portfolio.estimation.expected import MeanSettings
 from portfolio.estimation.moments import Estimators, Moments
@@ -35,6 +36,7 @@ from portfolio.prices.leaning import suspect_caveats
 from portfolio.prices.rules import PriceRules
 
 _AUTO = PriceRules.model_construct()
+_UNTESTED = Screen.model_construct(normality="off")
 
 
 def case_from_returns(
@@ -53,7 +55,7 @@ def case_from_returns(
     )
     optimiser, frame = Optimiser.parse(keys, ["suspect_prices"]), checked_returns(returns)
     names, rows = frame.columns.tolist(), frame.index
-    values, name, reference, parts = numbers(frame, names), None, None, {}
+    values, name, reference, parts = numbers(frame.to_numpy(), rows, names), None, None, {}
     if isinstance(benchmark, pd.Series | pd.DataFrame):
         reference = benchmark_returns(benchmark, rows)
         name = None if getattr(benchmark, "name", None) is None else str(benchmark.name)
@@ -76,7 +78,7 @@ def case_from_returns(
     )
     raw, (market, context) = (
         market,
-        _screened(*_with_policy(market, rows, rules), optimiser, settings),
+        _screened(*_with_policy(market, rows, rules), optimiser),
     )
     if reference is None and optimiser.model.benchmark_use == "optional":
         market = replace(market, benchmark=np.zeros(len(values)))
@@ -115,15 +117,16 @@ def _suspect_caveats(
     returns, symbols, suspects = market.returns, market.symbols, []
     weights = solution.bare_weights.on(symbols)
     columns = {
-        *with_large_moves(returns).tolist(),
-        *with_many_zeros(returns, np.flatnonzero(weights)).tolist(),
+        *with_large_moves(market.protection.columns).tolist(),
+        *with_many_zeros(returns, weights.nonzero()[0]).tolist(),
     }
     if doubted := {symbols[c]: c for c in sorted(columns) if symbols[c] not in left_out}:
         held = {symbol: float(weights[column]) for symbol, column in doubted.items()}
         suspects += suspects_in(
             returns[:, list(doubted.values())], rows, held, rules, "estimated", len(symbols)
         )
-    if market.benchmark is not None and len(with_large_moves(own := market.benchmark[:, None])):
+    own = None if market.benchmark is None else market.benchmark[:, None]
+    if own is not None and len(with_large_moves(Columns(own))):
         name = market.benchmark_name or "the benchmark"
         suspects += suspects_in(own, rows, {name: 0.0}, rules, "benchmark", 1)
     return list(suspect_caveats(suspects, rules)) if suspects else []
@@ -210,13 +213,13 @@ def _universe(
 
 
 def _screened(
-    market: Market, suspect: list[str], optimiser: Optimiser, settings: Mapping[str, Any]
+    market: Market, suspect: list[str], optimiser: Optimiser
 ) -> tuple[Market, dict[str, Any]]:
     """The test is skipped where it would drop nothing and nobody asked for its p-values."""
     screen, universe, values = optimiser.screen, market.symbols, market.returns
     assert values is not None
-    if screen.normality == "report" and not settings.keys() & Screen.model_fields.keys():
-        screen = screen.model_copy(update={"normality": "off"})
+    if screen.normality == "report" and not screen.model_fields_set:
+        screen = _UNTESTED
     p_values, reasons = screen.apply(values, universe)
     if suspect:
         reasons[np.isin(universe, suspect)] = "suspect_price"

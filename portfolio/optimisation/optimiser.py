@@ -3,8 +3,8 @@
 import logging
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
-from functools import cache
-from typing import Any
+from functools import cache, lru_cache
+from typing import Any, TypeVar, cast
 
 from pydantic import Field
 
@@ -52,6 +52,9 @@ class _AsWritten(Exact):
 
 _COMMON = (_Choice, Estimators, Screen, Constraints)
 _RATE = "risk_free_rate"
+_NAMES_ONLY = {"solver", "covariance", "normality"}
+
+S = TypeVar("S", bound=Settings)
 
 
 @dataclass(frozen=True)
@@ -71,10 +74,10 @@ class Optimiser:
         """
         rest, others = dict(values), list(other_keys)
         model = find_model(rest.pop("model", DEFAULT_MODEL))
-        choice = _Choice.take(rest)
+        choice = _take(_Choice, rest)
         solver = _solver_for(model, choice.solver)
         _check_own(model, choice.model_hash, others)
-        own = _keys_of((*_COMMON, solver)) | parameters_of(model) | {"model"}
+        own = _keys_of((*_COMMON, solver)) | {"model", *parameters_of(model)}
         rate = rest.get(_RATE)
         if _RATE not in own and str(rest.get("mean")) == "black-litterman":
             rest.pop(_RATE, None)
@@ -86,10 +89,10 @@ class Optimiser:
         rest.setdefault("covariance", model.default_covariance)
         optimiser = cls(
             model.take(rest),
-            solver.take(rest),
-            Estimators.take(rest),
-            Screen.take(rest),
-            Constraints.take(rest),
+            _take(solver, rest),
+            _take(Estimators, rest),
+            _take(Screen, rest),
+            _take(Constraints, rest),
             choice.seed,
         )
         optimiser._check_fit()
@@ -170,6 +173,19 @@ def solvers_for(model: type[Model]) -> list[str]:
 @cache
 def _keys_of(parts: tuple[type[Settings], ...]) -> frozenset[str]:
     return frozenset(key for part in parts for key in part.model_fields)
+
+
+def _take(part: type[S], rest: dict[str, Any]) -> S:
+    """`part.take`. The usual choices are kept, as validating them is a tenth of a small solve."""
+    given = {key: rest.pop(key) for key in [key for key in rest if key in _keys_of((part,))]}
+    if all(type(value) is str for value in given.values()) and given.keys() <= _NAMES_ONLY:
+        return cast(S, _parsed(part, tuple(given.items())))
+    return part.parse(given)
+
+
+@lru_cache(maxsize=64)
+def _parsed(part: type[Settings], given: tuple[tuple[str, str], ...]) -> Settings:
+    return part.parse(dict(given))
 
 
 def _solver_for(model: type[Model], name: str) -> type[Solver]:

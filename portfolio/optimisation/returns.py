@@ -8,6 +8,7 @@ import pandas as pd
 
 from portfolio.arrays import Days, Floats, Integers
 from portfolio.errors import InputError
+from portfolio.estimation.columns import Columns
 from portfolio.prices.calendar import day_numbers
 from portfolio.prices.detection import detect
 from portfolio.prices.findings import find_suspects
@@ -20,7 +21,7 @@ from portfolio.prices.suspects import FALSE_RETURNS, Kind, drop_unusable, in_hin
 _LEAST_RETURNS = 3
 # No finding comes of smaller moves, or of fewer returns of zero.
 _QUIET = (1 / 1.3 - 1, 0.3)
-_FEW_ZEROS = 8
+_FEW_ZEROS = 8  # a power of two
 
 
 def checked_returns(returns: object, what: str = "the returns") -> pd.DataFrame:
@@ -65,6 +66,13 @@ def _in_order(frame: pd.DataFrame, moments: pd.DatetimeIndex, what: str) -> pd.D
 
 
 def benchmark_returns(benchmark: object, rows: "pd.Index[Any]") -> Floats:
+    """A copy, as a forecast may read it later."""
+    if (
+        isinstance(benchmark, pd.Series)
+        and benchmark.dtype == float
+        and rows.equals(benchmark.index)
+    ):
+        return numbers(np.array(benchmark.to_numpy())[:, None], rows, ["the benchmark"])[:, 0]
     frame = checked_returns(benchmark, "the benchmark")
     if frame.shape[1] > 1:
         raise InputError(f"The benchmark has {frame.shape[1]} columns. Pass one.")
@@ -72,15 +80,14 @@ def benchmark_returns(benchmark: object, rows: "pd.Index[Any]") -> Floats:
         if frame.index.has_duplicates:
             raise InputError("A label appears twice in the benchmark's index. Keep one.")
         frame = frame.reindex(rows)
-    return numbers(frame, ["the benchmark"])[:, 0]
+    return numbers(frame.to_numpy(copy=True), rows, ["the benchmark"])[:, 0]
 
 
-def numbers(table: pd.DataFrame, names: Sequence[str]) -> Floats:
-    values: Floats = table.to_numpy()
+def numbers(values: Floats, rows: "pd.Index[Any]", names: Sequence[str]) -> Floats:
     lowest = values.min()
     if not (lowest >= -1 and values.max() < np.inf):
         row, column = np.argwhere(~np.isfinite(values) | (values < -1))[0]
-        where = f"{names[column]} at {_label(table.index, row)}"
+        where = f"{names[column]} at {_label(rows, row)}"
         if np.isfinite(values[row, column]):
             raise InputError(f"The return of {where} is below -100%. Give fractions, not percent.")
         raise InputError(f"There is no return for {where}. Drop that row or that asset.")
@@ -138,17 +145,15 @@ def under_policy(
     return np.where(symbols.isin(dropped["symbol"]), mended, returns), excluded
 
 
-def with_large_moves(values: Floats) -> Integers:
-    if _QUIET[0] < values.min() and values.max() < _QUIET[1]:
-        return np.empty(0, dtype=np.intp)
-    return np.flatnonzero((values.min(axis=0) <= _QUIET[0]) | (values.max(axis=0) >= _QUIET[1]))
+def with_large_moves(columns: Columns) -> Integers:
+    lowest, highest = columns.extremes
+    return ((lowest <= _QUIET[0]) | (highest >= _QUIET[1])).nonzero()[0]
 
 
 def with_many_zeros(values: Floats, columns: Integers) -> Integers:
     """Those of `columns` that may hold a stale run."""
-    zeros = values[:, columns] == 0
-    columns, zeros = columns[enough := zeros.sum(axis=0) > _FEW_ZEROS], zeros[:, enough]
-    counts = np.cumsum(zeros, axis=0)
-    runs = counts[_FEW_ZEROS:] - counts[:-_FEW_ZEROS] == _FEW_ZEROS
-    stale: Integers = columns.compress(runs.any(axis=0))
+    run, length = values[:, columns] == 0, 1
+    while length < _FEW_ZEROS and run.any():
+        run, length = run[:-length] & run[length:], 2 * length
+    stale: Integers = columns.compress(run.any(axis=0))
     return stale

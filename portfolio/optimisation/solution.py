@@ -1,7 +1,7 @@
 """The result of one optimisation."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property
 from html import escape
 from typing import Any, Self
@@ -70,7 +70,10 @@ class Solution:
 
     def but(self, **changes: Any) -> Self:
         """A copy with these fields changed. Unlike `replace`, it labels nothing."""
-        return replace(self, **{"weights": vars(self)["weights"], **changes})
+        copy = object.__new__(type(self))
+        vars(copy).update(vars(self), **changes)
+        vars(copy).pop("_forecast", None)
+        return copy
 
     def __repr__(self) -> str:
         return f"<Solution {self._headline()}>"

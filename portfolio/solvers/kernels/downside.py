@@ -11,6 +11,7 @@ from functools import partial
 import numpy as np
 
 from portfolio.arrays import Floats, Integers
+from portfolio.estimation.columns import mixed
 from portfolio.estimation.covariance import Covariance
 from portfolio.solvers.kernels.polytope import GAP, Polytope
 from portfolio.solvers.kernels.programme import Risk, mixes
@@ -76,7 +77,7 @@ def least_cvar(returns: Floats, confidence: float, polytope: Polytope) -> Floats
         favourites=_favourites(scaled, polytope, _tail_weights),
     )
     for mix, prices, row_prices in _guesses(polytope, risk):
-        value = -tail @ np.sort(scaled @ mix)
+        value = -tail @ np.sort(mixed(scaled, mix))
         bound = polytope.lowest(-_distribution(prices, most) @ scaled, row_prices)
         if value - bound <= GAP * abs(value) + _NIL:
             return mix
@@ -104,7 +105,7 @@ def least_lpm(returns: Floats, order: int, threshold: float, polytope: Polytope)
         scaled, level = scaled * weight**0.5, level * weight**0.5
         risk = Risk(scaled, level, surplus=True, soft=True, favourites=favourites)
     for mix, prices, row_prices in _guesses(polytope, risk):
-        shortfall = np.maximum(level - scaled @ mix, 0)
+        shortfall = np.maximum(level - mixed(scaled, mix), 0)
         if shortfall.max() <= _NIL:
             return mix
         if order == 1:

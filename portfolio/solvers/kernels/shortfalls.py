@@ -12,6 +12,7 @@ import highspy
 import numpy as np
 
 from portfolio.arrays import Floats, Integers
+from portfolio.estimation.columns import mixed
 from portfolio.solvers.kernels.polytope import Polytope
 
 _MAX_ROUNDS = 100
@@ -41,7 +42,7 @@ def guesses(
     dual = _Dual(polytope, returns, level, np.where(shortfalls > 0, cost, 0.0), cost, lift)
     order = np.argsort((-dual.assumed @ returns)[polytope.assets], kind="stable")
     enough = int(polytope.widths[order].cumsum().searchsorted(1.5 * polytope.budget)) + 1
-    days = np.argsort(np.abs(shortfalls), kind="stable")[:_FIRST_DAYS]
+    days = _nearest(np.abs(shortfalls), _FIRST_DAYS)
     pieces = order[: max(enough, _FIRST_PIECES)]
     for _ in range(_MAX_ROUNDS):
         if not dual.solve_with(days, pieces):
@@ -52,6 +53,12 @@ def guesses(
             if polytope.contains(dual.mix):
                 yield dual.mix, dual.prices, dual.row_prices
             return
+
+
+def _nearest(distances: Floats, most: int) -> Integers:
+    """The start of a stable sort, without sorting the rest."""
+    near = (distances <= np.sort(distances)[:most][-1]).nonzero()[0]
+    return near[np.argsort(distances[near], kind="stable")[:most]]
 
 
 def _wanted(needs: Floats, most: int) -> Integers:
@@ -75,7 +82,7 @@ class _Dual:
         self._polytope, self._returns, self._level = polytope, returns, level
         self.assumed, self._cost = assumed, cost
         self._rows = np.vstack([np.ones(len(polytope.assets)), -polytope.rows])
-        self._floors = level - returns @ polytope.limits.lower
+        self._floors = level - mixed(returns, polytope.limits.lower)
         self._days = self._pieces = self._places = np.empty(0, dtype=np.intp)
         self._highs = highs = highspy.Highs()
         for name, value in _OPTIONS.items():
@@ -109,7 +116,7 @@ class _Dual:
 
     def misplaced(self) -> Floats:
         """How far each observation left out lies on the other side of the line than assumed."""
-        shortfalls: Floats = self._level - self._returns @ self.mix - self._lift
+        shortfalls: Floats = self._level - mixed(self._returns, self.mix) - self._lift
         shortfalls[self._days] = 0
         return np.asarray(np.where(self.assumed > 0, -shortfalls, shortfalls))
 
@@ -122,7 +129,7 @@ class _Dual:
 
     def _add_days(self, days: Integers) -> None:
         block = np.ones((len(days), 1 + len(self._pieces)))
-        block[:, 1:] = self._returns[days][:, self._polytope.assets[self._pieces]]
+        block[:, 1:] = self._returns[days[:, None], self._polytope.assets[self._pieces]]
         self._places = np.append(self._places, self._highs.getNumCol() + np.arange(len(days)))
         lowest = -self.assumed[days]
         entries = _sparse(block, np.arange(block.shape[1]))
