@@ -1,7 +1,6 @@
 """One optimisation, a frontier or a backtest, for pandas users. Inputs are aligned by label."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -43,21 +42,18 @@ def solve(
     """
     case = _case(returns, benchmark, previous, settings)
     solution = case.solve()
-    if solution.weights.empty:
+    if not solution.bare_weights.symbols:
         return solution
     names, symbols = case.columns, case.market.symbols
     stated = settings.get("mean")
     labels = stated.index if isinstance(stated, pd.Series) else getattr(returns, "columns", None)
     if labels is None or labels.nlevels > 1 or len(labels) != len(names):
         labels = pd.Index(names)
-    weights = solution.weights.to_numpy(copy=True)
-    if tuple(names) != symbols:
-        by_symbol = dict(zip(symbols, weights.tolist(), strict=True))
-        weights = np.array([by_symbol.get(name, 0.0) for name in names])
+    weights = solution.bare_weights.on(tuple(names)).copy()
     labelled = pd.Series(weights, index=labels, copy=False)
     if isinstance(benchmark, str | int | np.integer) and str(benchmark) not in symbols:
         labelled = labelled.drop(labels[names.index(str(benchmark))])
-    return replace(solution, weights=labelled)
+    return solution.but(weights=labelled)
 
 
 @lists_settings()
