@@ -6,10 +6,13 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from flows.cli import options
-from flows.cli.output import note, print_csv, print_json, print_table, progress_bar
+from flows.cli.output import note, print_csv, print_json, print_table, progress_bar, say
 from portfolio.errors import InputError
+from portfolio.units import Clock
 
 if TYPE_CHECKING:
+    import pandas as pd
+
     from portfolio.optimisation.case import Case
     from portfolio.optimisation.frontier import Frontier
 
@@ -67,8 +70,22 @@ def frontier(
         print_json(traced.table.to_dict("records"))
         return
     table = traced.table.drop(columns="weights")
+    if not as_csv and case.market.clock != Clock():
+        table = _per_year(table, case)
+        say("Returns and risks are a year, and in sample.")
     rows = table.astype(object).where(table.notna(), None).to_numpy().tolist()
     (print_csv if as_csv else print_table)(list(table.columns), rows)
+
+
+def _per_year(table: "pd.DataFrame", case: "Case") -> "pd.DataFrame":
+    """As `target` is. The objective keeps its model's own unit, and its name says so."""
+    clock = case.market.clock
+    horizon = case.optimiser.model.horizon(clock)
+    year = clock.per_year(1.0, horizon)
+    powers = {"expected_return": 1.0, "excess_return": 1.0}
+    powers |= dict.fromkeys(("volatility", "tracking_error", "information_ratio"), 0.5)
+    scaled = {name: table[name] * year**power for name, power in powers.items() if name in table}
+    return table.assign(**scaled).rename(columns={"objective": "objective (a period)"})
 
 
 def _write_chart(path: Path, case: "Case", traced: "Frontier") -> None:
