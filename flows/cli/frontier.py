@@ -70,22 +70,30 @@ def frontier(
         print_json(traced.table.to_dict("records"))
         return
     table = traced.table.drop(columns="weights")
+    if not as_csv:
+        table = _without_idle_columns(table)
     if not as_csv and case.market.clock != Clock():
         table = _per_year(table, case)
-        say("Returns and risks are a year, and in sample.")
+        say("In sample. Returns and risks are a year, and the objective is in the model's unit.")
     rows = table.astype(object).where(table.notna(), None).to_numpy().tolist()
     (print_csv if as_csv else print_table)(list(table.columns), rows)
 
 
+def _without_idle_columns(table: "pd.DataFrame") -> "pd.DataFrame":
+    """So that it fits a terminal."""
+    idle = {"curve": table["curve"].nunique() == 1, "bank": not table["bank"].any()}
+    return table.drop(columns=[name for name, unused in idle.items() if unused])
+
+
 def _per_year(table: "pd.DataFrame", case: "Case") -> "pd.DataFrame":
-    """As `target` is. The objective keeps its model's own unit, and its name says so."""
+    """As `target` is."""
     clock = case.market.clock
     horizon = case.optimiser.model.horizon(clock)
     year = clock.per_year(1.0, horizon)
     powers = {"expected_return": 1.0, "excess_return": 1.0}
     powers |= dict.fromkeys(("volatility", "tracking_error", "information_ratio"), 0.5)
     scaled = {name: table[name] * year**power for name, power in powers.items() if name in table}
-    return table.assign(**scaled).rename(columns={"objective": "objective (a period)"})
+    return table.assign(**scaled)
 
 
 def _write_chart(path: Path, case: "Case", traced: "Frontier") -> None:

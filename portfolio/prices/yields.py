@@ -21,7 +21,7 @@ RATE_CODES = re.compile("|".join(_CODES.split()), re.IGNORECASE)
 
 
 def yields_among(prices: pd.DataFrame) -> Iterator[Caveat]:
-    """Ingest refuses these, but a frame or a store of 0.1.0 may have them."""
+    """Ingest refuses these, but a frame or an older store may have them."""
     named = filter(RATE_CODES.search, prices.columns.tolist())
     if found := [name for name in named if prices[name].median() < MOST_USUAL_RATE]:
         yield Caveat(

@@ -38,6 +38,8 @@ _FINDINGS: dict[Outcome, str] = {
     "no_evidence": "No evidence",
     "untestable": "Untestable",
 }
+# Listed with the warnings, but no reason to doubt a figure.
+_HARMLESS = ("start",)
 
 
 @dataclass(frozen=True, repr=False)
@@ -47,7 +49,7 @@ class Verdict:
     headline: str
     reasons: list[str]
     warned: list[str]
-    """The kinds of warning that the record carries."""
+    """The kinds of warning that put the record in doubt."""
 
     def adding(self, remarks: list[str]) -> "Verdict":
         return replace(self, reasons=[*self.reasons, *remarks])
@@ -78,7 +80,7 @@ def verdict(found: Assessment, in_sample_ir: float | None) -> Verdict:
     if tone == "good" and "suspect_price" in warned:
         passed = "Passes every test" if found.aim == "ir" else headline
         tone, headline = "mixed", f"{passed}, but leans on suspect prices"
-    kinds = [kind.replace("_", " ") for kind in warned]
+    kinds = [kind.replace("_", " ") for kind in warned if kind not in _HARMLESS]
     return Verdict(tone, headline, [reason for reason in reasons if reason], kinds)
 
 

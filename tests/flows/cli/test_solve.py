@@ -192,3 +192,13 @@ def test_frontier_on_stored_prices_has_yearly_targets(cli, store):
     ]
     assert last["status"] == "optimal"
     assert last["target"] == pytest.approx(252 * last["expected_return"])
+
+
+def test_the_printed_frontier_is_per_year_and_fits_a_terminal(cli, store):
+    command = ("frontier", "--model", "mean-variance", "--benchmark", "INDEX", "--points", 2)
+    daily = cli(*command, "--json").json[-1]
+    lines = cli(*command).out.splitlines()
+    [heading] = [line.split() for line in lines if "status" in line]
+    printed = dict(zip(heading, lines[-1].split(), strict=True))
+    assert float(printed["volatility"]) == pytest.approx(daily["volatility"] * 252**0.5, rel=1e-5)
+    assert float(printed["expected_return"]) == pytest.approx(daily["target"], rel=1e-5)
