@@ -17,6 +17,7 @@ from portfolio.prices.panel import Panel
 from portfolio.words import plural, some_of
 
 _FEWEST_DELISTINGS_A_YEAR = 0.002  # real markets lose a few percent of their stocks a year
+_CALM, _CALM_SHARE = 0.1, 0.25  # a yearly volatility, and the share of assets below it
 _EXAMPLES = 3
 
 
@@ -101,7 +102,8 @@ def universe_caveats(windows: Windows, rules: Rules, fitted: bool) -> Iterator[C
             )
     ended = panel.ends(len(panel.dates) - 1)[listed] < len(panel.dates)
     years = (panel.dates[-1] - panel.dates[0]).days / 365.25
-    if fitted and len(ended) and ended.mean() < _FEWEST_DELISTINGS_A_YEAR * years:
+    rare = len(ended) > 1 and ended.mean() < _FEWEST_DELISTINGS_A_YEAR * years
+    if fitted and rare and not _are_funds(windows):
         yield Caveat(
             "survivors",
             f"{ended.sum()} of {len(ended)} assets end early: survivors flatter any strategy.",
@@ -123,6 +125,15 @@ def universe_caveats(windows: Windows, rules: Rules, fitted: bool) -> Iterator[C
             f"{panel.set_aside} prices or jumps were not used: non-positive, infinite, or dropped "
             f"by suspect_prices.{hindsight * ('drop' in rules.suspect_prices.values())}",
         )
+
+
+def _are_funds(windows: Windows) -> bool:
+    """Many are as calm as bonds or bills, so these are not stocks picked with hindsight."""
+    known = ~np.isnan(windows.volatilities)
+    seen = known.any(axis=0)
+    variances = np.nansum(windows.volatilities**2, axis=0)[seen] / known.sum(axis=0)[seen]
+    calm = variances * windows.timing.clock.periods_per_year < _CALM**2
+    return bool(seen.any() and calm.mean() >= _CALM_SHARE)
 
 
 def _may_be_price_index(panel: Panel) -> bool:

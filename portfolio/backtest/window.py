@@ -8,11 +8,13 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from portfolio.arrays import Floats, Integers, Mask
 from portfolio.backtest.rhythm import Timing, require_history
 from portfolio.backtest.strategy import Strategy
+from portfolio.estimation.columns import column_means
 from portfolio.estimation.screen import Screen, stays_at_par
 from portfolio.evaluation.metrics import ratios_of
 from portfolio.market import Market
@@ -132,6 +134,11 @@ class Windows:
             copy=False,
         )
 
+    @property
+    def volatilities(self) -> Floats:
+        """Windows x assets, for one observation. NaN for an asset without prices."""
+        return self.figures[:, _FIGURES.index("volatility")]
+
     def in_sample_irs(self, weights: Floats, interest: Floats) -> Floats:
         """Of each window's weights on its own returns. `interest` is what their cash adds."""
         panel, ratios = self.panel, np.full(len(self), np.nan)
@@ -139,11 +146,12 @@ class Windows:
             if len(rows) < 3:
                 continue
             held = np.flatnonzero(weights[batch].any(axis=0))
-            marks = panel.marks[rows[0, 0] : rows[-1, -1] + 1].take(held, axis=1)
-            returns = np.nan_to_num(simple_returns(marks)).T[:, rows[:-1].T - rows[0, 0]]
+            returns = _stretches(
+                panel.marks[rows[0, 0] : rows[-1, -1] + 1, held], len(rows), fill=0
+            )
             # Added asset by asset, so that a window gets the same last bit in any batch.
-            parts = np.multiply(returns, weights[batch].T[held, :, None], order="C")
-            active = parts.sum(axis=0) + interest[batch, None]
+            parts = returns[:, rows[0] - rows[0, 0]], weights[batch].take(held, axis=1)
+            active = np.einsum("awt,wa->wt", *parts, order="C") + interest[batch, None]
             if panel.benchmark is not None:
                 active -= simple_returns(panel.benchmark[rows]).T
             ratios[batch] = ratios_of(active.mean(axis=1), active.std(axis=1, ddof=1))
@@ -209,6 +217,16 @@ def _batches(starts: Integers, ends: Integers, assets: int) -> Iterator[tuple[sl
             yield batch, starts[batch] + np.arange(lengths[first])[:, None]
 
 
+def _stretches(marks: Floats, length: int, fill: float = np.nan) -> Floats:
+    """Assets x first rows x returns: a view of every window of `length` prices.
+
+    The returns of each lie together, so that their sums get the same last bit in any batch.
+    """
+    returns = simple_returns(marks).T.copy()
+    returns[np.isnan(returns)] = fill
+    return sliding_window_view(returns, length - 1, axis=1)
+
+
 def _rule_out(windows: Windows, strategy: Strategy, starts: Integers) -> None:
     """Mark the assets whose prices rule them out. A short gap is carried, at the edges too."""
     panel, ends, excluded = windows.panel, windows.ends, windows.excluded
@@ -222,6 +240,8 @@ def _rule_out(windows: Windows, strategy: Strategy, starts: Integers) -> None:
             excluded[within, column] = _CODE["suspect_price"]
     for batch, rows in _batches(starts, ends, len(panel.symbols)):
         stale = panel.age(slice(rows[0, 0], rows[-1, -1] + 1)) > panel.max_gap
+        if not stale.any():
+            continue
         stale, codes = stale[rows - rows[0, 0]], excluded[batch]
         codes[stale.any(axis=0)] = _CODE["gap"]
         codes[stale[-1]] = _CODE["no_end_price"]
@@ -248,12 +268,15 @@ def _spans(
 
 def _screen(panel: Panel, screen: Screen, rows: Integers, excluded: Codes, figures: Floats) -> None:
     priced = excluded == 0
-    marks = panel.marks[rows].reshape(len(rows), -1)
-    returns = simple_returns(marks if priced.all() else marks.compress(priced.ravel(), axis=1))
     window, columns = np.nonzero(priced)
+    stretches = _stretches(panel.marks[rows[0, 0] : rows[-1, -1] + 1], len(rows))
+    returns = stretches[columns, rows[0, window] - rows[0, 0]].T
     at_par = _at_par_until(panel)[columns] > rows[-1, window]
     p_values, reasons = screen.apply(returns, panel.symbols.to_numpy()[columns].tolist(), at_par)
-    for place, values in enumerate((returns.mean(axis=0), returns.std(axis=0, ddof=1), p_values)):
+    means = column_means(returns)
+    returns -= means
+    deviations = np.sqrt(np.einsum("ti,ti->i", returns, returns) / (len(returns) - 1))
+    for place, values in enumerate((means, deviations, p_values)):
         figures[:, place][priced] = values
     codes = np.zeros(len(reasons), dtype=np.int8)
     failed = np.flatnonzero(reasons)

@@ -14,6 +14,7 @@ from portfolio.errors import InputError, unknown_name
 from portfolio.market import Market
 from portfolio.models.answer import Answer
 from portfolio.models.base import Model, Problem
+from portfolio.prices.calendar import day_numbers
 from portfolio.prices.frames import tidy
 
 _ROUNDING = 1e-3  # thirds written as 0.3334 are not a loan
@@ -54,7 +55,7 @@ class Fixed(Model):
 
     @model_validator(mode="after")
     def _leverage_is_meant(self) -> Self:
-        table = self._table.to_numpy()
+        table = self._table
         if (gross := np.abs(table).sum(axis=1).max()) > _MOST_LEVERAGE:
             raise ValueError(f"The weights sum to {gross:g} in size. Give fractions: 0.6 for 60%.")
         if (net := table.sum(axis=1).max()) > 1 + _ROUNDING and self.loan_rate is None:
@@ -67,7 +68,8 @@ class Fixed(Model):
     def _briefly(self, weights: dict[str, float] | pd.DataFrame) -> Any:
         if isinstance(weights, dict):
             return weights
-        digest = hashlib.sha256(weights.to_csv().encode()).hexdigest()
+        labels = repr(weights.columns.tolist()).encode() + day_numbers(weights.index).tobytes()
+        digest = hashlib.sha256(labels + weights.to_numpy(float).tobytes()).hexdigest()
         return f"{len(weights):,} dated targets, SHA-256 {digest}"
 
     @property
@@ -75,8 +77,10 @@ class Fixed(Model):
         return False
 
     @property
-    def _table(self) -> pd.DataFrame:
-        return pd.DataFrame([self.weights]) if isinstance(self.weights, dict) else self.weights
+    def _table(self) -> Floats:
+        weights = self.weights
+        rows = [list(weights.values())] if isinstance(weights, dict) else weights.to_numpy()
+        return np.asarray(rows, dtype=np.float64)
 
     @property
     def symbols(self) -> list[str]:
@@ -88,7 +92,7 @@ class Fixed(Model):
 
     def targets(self, symbols: Sequence[str], dates: pd.DatetimeIndex | None) -> Floats:
         """The latest target on or before each date. With no dates, the last one."""
-        table = self._table.to_numpy(float)
+        table = self._table
         if self.loan_rate is None:
             table = table / np.maximum(table.sum(axis=1, keepdims=True), 1)
         if dates is None or self.dates is None:
@@ -98,7 +102,8 @@ class Fixed(Model):
                 f"weights has no target by {dates[0]:%Y-%m-%d}: its first is dated "
                 f"{self.dates[0]:%Y-%m-%d}."
             )
-        columns = pd.Index(self.symbols).get_indexer(pd.Index(symbols))
+        places = {symbol: place for place, symbol in enumerate(self.symbols)}
+        columns = np.array([places.get(symbol, -1) for symbol in symbols], dtype=np.intp)
         return np.where(columns >= 0, table[rows][:, columns], 0.0)
 
     def check_universe(self, symbols: list[str]) -> None:
@@ -109,7 +114,8 @@ class Fixed(Model):
         return Answer(self.target_on(problem.market))
 
     def target_on(self, market: Market) -> Floats:
-        dates = None if market.as_of is None else pd.DatetimeIndex([market.as_of])
+        day = None if isinstance(self.weights, dict) else market.as_of
+        dates = None if day is None else pd.DatetimeIndex([day])
         target: Floats = self.targets(market.symbols, dates)[0]
         return target
 

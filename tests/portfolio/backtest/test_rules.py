@@ -270,3 +270,11 @@ def test_a_loan_costs_the_loan_rate_and_not_the_deposit_rate(market):
     assert first["bank"] == pytest.approx(-2)
     owed = 2 * (1 + 0.05 / 252) ** 10
     assert first["realised_return"] == pytest.approx((weights * growth).sum() - owed - 1, abs=1e-12)
+
+
+def test_one_asset_or_a_mix_with_calm_funds_is_not_called_survivors():
+    prices, benchmark = simulated_market(8, 400, churn=0)
+    funds = prices ** np.where(np.arange(8) < 2, 0.05, 1)
+    for universe, suspected in ((prices, True), (prices.iloc[:, :1], False), (funds, False)):
+        result = run_backtest(universe, benchmark, model="equal-weight")
+        assert ("survivors" in warned(result)) == suspected
