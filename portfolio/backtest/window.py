@@ -15,7 +15,7 @@ from portfolio.arrays import Floats, Integers, Mask
 from portfolio.backtest.rhythm import Timing, require_history
 from portfolio.backtest.strategy import Strategy
 from portfolio.estimation.columns import column_means
-from portfolio.estimation.screen import Screen, stays_at_par
+from portfolio.estimation.screen import stays_at_par
 from portfolio.evaluation.metrics import ratios_of
 from portfolio.market import Market
 from portfolio.models.fixed import Fixed
@@ -169,8 +169,14 @@ def window_key(strategy: Strategy, timing: Timing) -> tuple[object, ...]:
         rules.expanding,
         rules.max_universe,
         optimiser.screen,
+        _repairs(strategy),
         is_fixed,
     )
+
+
+def _repairs(strategy: Strategy) -> bool:
+    as_given = strategy.optimiser.estimators.takes_returns_as_given
+    return strategy.rules.protects_estimates and not as_given
 
 
 def cut_windows(panel: Panel, strategy: Strategy, timing: Timing, ends: Integers) -> Windows:
@@ -185,7 +191,7 @@ def cut_windows(panel: Panel, strategy: Strategy, timing: Timing, ends: Integers
     require_history(panel, int(ends[0]) + 1, timing.window + 1, f"a window of {timing.window}")
     _rule_out(windows, strategy, starts)
     for batch, rows in _batches(starts, ends, shape[1]):
-        _screen(panel, strategy.optimiser.screen, rows, excluded[batch], figures[batch])
+        _screen(panel, strategy, rows, excluded[batch], figures[batch])
     if rules.max_universe is not None:
         in_order = excluded[:, panel.given_order]
         eligible = in_order <= _CODE["not_normal"]
@@ -266,13 +272,17 @@ def _spans(
     return zip(columns[columns >= 0].tolist(), *days, strict=True)
 
 
-def _screen(panel: Panel, screen: Screen, rows: Integers, excluded: Codes, figures: Floats) -> None:
+def _screen(
+    panel: Panel, strategy: Strategy, rows: Integers, excluded: Codes, figures: Floats
+) -> None:
     priced = excluded == 0
     window, columns = np.nonzero(priced)
     stretches = _stretches(panel.marks[rows[0, 0] : rows[-1, -1] + 1], len(rows))
     returns = stretches[columns, rows[0, window] - rows[0, 0]].T
     at_par = _at_par_until(panel)[columns] > rows[-1, window]
-    p_values, reasons = screen.apply(returns, panel.symbols.to_numpy()[columns].tolist(), at_par)
+    screen = strategy.optimiser.screen
+    judged = screen.without_false(returns, window) if _repairs(strategy) else returns
+    p_values, reasons = screen.apply(judged, panel.symbols.to_numpy()[columns].tolist(), at_par)
     means = column_means(returns)
     returns -= means
     deviations = np.sqrt(np.einsum("ti,ti->i", returns, returns) / (len(returns) - 1))

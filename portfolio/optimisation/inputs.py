@@ -220,7 +220,8 @@ def _screened(
     assert values is not None
     if screen.normality == "report" and not screen.model_fields_set:
         screen = _UNTESTED
-    p_values, reasons = screen.apply(values, universe)
+    repairs = market.protected and not optimiser.estimators.takes_returns_as_given
+    p_values, reasons = screen.apply(screen.without_false(values) if repairs else values, universe)
     if suspect:
         reasons[np.isin(universe, suspect)] = "suspect_price"
     context: dict[str, Any] = {}

@@ -55,3 +55,28 @@ def test_later_prices_change_no_choice(seed):
     assert early[0].equals(early[1]) and before.periods["selected"][:5].equals(
         after.periods["selected"][:5]
     )
+
+
+def two_funds(**changes):
+    """B trails A by a little every day, until `changes` say otherwise."""
+    a = simulated_market(1, 200, seed=1, churn=0)[0].iloc[:, 0]
+    prices = pd.DataFrame({"A": a, "B": a * 0.999 ** pd.Series(range(len(a)), a.index)})
+    for symbol, factor in changes.items():
+        prices.loc[prices.index[90] :, symbol] *= factor
+    return prices
+
+
+def picks(prices, **keys):
+    members = {"weights": [{"B": 0.5}, {"A": 0.5}]}
+    run = run_backtest(prices, model="fixed", select=members, select_by="return", hold=40, **keys)
+    return "".join(label[len("weights=")] for label in run.periods["selected"])
+
+
+def test_a_false_gain_is_no_part_of_the_record():
+    assert picks(two_funds(B=10)) == "BAAAA"
+    assert picks(two_funds(B=10), suspect_prices="warn") == "BAABB"
+
+
+def test_a_bankruptcy_is_part_of_the_record_once_it_is_known():
+    assert picks(two_funds(A=0)) == "BAABB"
+    assert picks(two_funds(A=float("nan")), delisting_return=-0.9) == "BAABB"
