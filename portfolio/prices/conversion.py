@@ -21,8 +21,6 @@ from portfolio.prices.coarse import dated_by_close, labels_come_first, period_en
 from portfolio.prices.rates import (
     OLDEST_EXCHANGE_RATE,
     ExchangeRates,
-    missing_rate,
-    require_right_way_up,
 )
 from portfolio.prices.venues import currency_of
 from portfolio.units import Frequency
@@ -80,15 +78,13 @@ class Conversion:
             known = ~np.isnan(rate)
             if len(lacking := np.flatnonzero(live[:, codes == code].any(axis=1) & ~known)):
                 advice = _advice(dates, known, lacking[0])
-                raise missing_rate(code, self.currency, dates[lacking[0]], advice)
+                raise self.rates.missing(code, self.currency, dates[lacking[0]], advice)
             prices[:, codes == code] *= pd.Series(rate).ffill().to_numpy()[:, None]
 
     def caveats(self, dates: pd.DatetimeIndex, frequency: Frequency) -> Iterator[Caveat]:
-        """Raises if a rate in use is upside down."""
         coarse = []
         for name in sorted(self.series):
             rates = self.rates.named[name].loc[: dates[-1]]
-            require_right_way_up(name, rates)
             own = frequency_of(days_between(pd.DatetimeIndex(rates.index)))
             if own and TRADING_DAYS[own] > TRADING_DAYS[frequency]:
                 coarse.append(f"{name} is {own}")
@@ -108,11 +104,9 @@ class Conversion:
     def latest(self, code: str, dates: pd.DatetimeIndex) -> float:
         """For orders at the last of these dates' prices. Raises if the rate is not recent."""
         oldest = self.oldest if self.early_labels else OLDEST_EXCHANGE_RATE
-        for name in self.rates.names(code, self.currency):
-            require_right_way_up(name, self.rates.named[name])
         (rate,) = replace(self, oldest=oldest)._rate(code, dates[-1:])
         if np.isnan(rate):
-            raise missing_rate(code, self.currency, dates[-1])
+            raise self.rates.missing(code, self.currency, dates[-1])
         return float(rate)
 
     def _rate(self, code: str, dates: pd.DatetimeIndex) -> Floats:

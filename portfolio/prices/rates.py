@@ -39,7 +39,7 @@ class ExchangeRates:
         self._legs: dict[tuple[str, str], list[pd.Series[float]]] = {}
         self.named = {name: prices[name].dropna() for name in sorted(prices.columns)}
         for name, rates in self.named.items():
-            if pair := pair_of(name):
+            if (pair := pair_of(name)) and not _is_upside_down(pair, rates):
                 self._legs.setdefault(pair, []).append(rates)
                 self._legs.setdefault((pair[1], pair[0]), []).append(1 / rates)
 
@@ -71,21 +71,25 @@ class ExchangeRates:
                 if all(pair in self._legs for pair in route):
                     yield route
 
-
-def require_right_way_up(name: str, rates: "pd.Series[float]") -> None:
-    """Publishers write yen per dollar as JPY/USD, which here is the price of a yen."""
-    base, quote = pair_of(name) or ("", "")
-    too_dear = base in _SMALL and quote in _LARGE and rates.min() > 2
-    if too_dear or (base in _LARGE and quote in _SMALL and rates.max() < 0.5):
-        raise InputError(
-            f"{name} says that one {base} costs {rates.iloc[-1]:.4g} {quote}, so it is upside "
-            f"down. Ingest it as {quote}{base}."
+    def missing(self, base: str, quote: str, day: pd.Timestamp, advice: str = "") -> InputError:
+        pair = base + quote
+        problem = (
+            f"There is no exchange rate {pair} (nor {quote}{base}, nor a cross) for {day:%Y-%m-%d}."
+        )
+        for name, rates in self.named.items():
+            if (own := pair_of(name)) and {base, quote} & {*own} and _is_upside_down(own, rates):
+                return InputError(
+                    f"{problem} {name} says that one {own[0]} costs {rates.iloc[-1]:.4g} {own[1]}, "
+                    f"so it is upside down. Ingest it as {own[1]}{own[0]}."
+                )
+        return InputError(
+            f"{problem} Ingest a series of that name, or "
+            f"`portfolio ingest --yahoo {pair}=X`{advice}."
         )
 
 
-def missing_rate(base: str, quote: str, day: pd.Timestamp, advice: str = "") -> InputError:
-    pair = base + quote
-    return InputError(
-        f"There is no exchange rate {pair} (nor {quote}{base}, nor a cross) for {day:%Y-%m-%d}. "
-        f"Ingest a series of that name, or `portfolio ingest --yahoo {pair}=X`{advice}."
-    )
+def _is_upside_down(pair: tuple[str, str], rates: "pd.Series[float]") -> bool:
+    """Publishers write yen per dollar as JPY/USD, which here is the price of a yen."""
+    base, quote = pair
+    too_dear = base in _SMALL and quote in _LARGE and rates.min() > 2
+    return bool(too_dear or (base in _LARGE and quote in _SMALL and rates.max() < 0.5))

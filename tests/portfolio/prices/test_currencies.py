@@ -123,6 +123,9 @@ def test_a_weekly_rate_dated_monday_is_not_known_before_its_friday(market):
 def test_a_rate_that_is_upside_down_is_refused(market):
     with pytest.raises(InputError, match=r"JPY/USD .* upside down.* USDJPY"):
         dollars_in_yen(market[0]["SPY"], market[0]["USDJPY"].rename("JPY/USD"))
+    prices, rate = market[0]["SPY"], market[0]["USDJPY"]
+    both = pd.DataFrame({"JPY/USD": rate, "USDJPY": rate})
+    assert dollars_in_yen(prices, both).returns.equals(dollars_in_yen(prices, rate).returns)
 
 
 def test_a_yen_account_of_real_funds_and_shares_equals_a_ledger(cli, shared_data):
