@@ -107,7 +107,10 @@ def from_actions(closes: Closes, *, adjusted_by_custom: bool) -> Growth:
         growth.raw = False
         growth.notes.append("adjusted for dividends by its total return factor")
     elif paid.any():
-        _apply_dividends(closes, growth, covered, adjusted_by_custom)
+        # No vendor adjusts for dividends and leaves every split in.
+        needed = growth.steps[growth.splits != 1] != 1
+        as_traded = len(needed) > 0 and bool(needed.all())
+        _apply_dividends(closes, growth, covered, adjusted_by_custom and not as_traded)
     return growth
 
 

@@ -190,3 +190,11 @@ def test_quandl_gives_close_plus_dividend_times_split(shared_data, saved, droppe
     np.testing.assert_allclose(found, expected, rtol=1e-11)
     assert batch.raw_closes
     assert (batch.actions["kind"] == "split").sum() == 13
+
+
+def test_closes_that_break_at_their_split_are_raw_whatever_the_headings(saved):
+    text = (
+        "Date,Close,Dividends,Stock Splits\n"
+        "2005-03-01,100,0,0\n2005-03-02,99,2,0\n2005-03-03,50,0,2\n2005-03-04,51,0,0\n"
+    )
+    assert gross_returns(read_prices(saved(text))) == pytest.approx([1.01, 100 / 99, 1.02])
