@@ -33,6 +33,11 @@ def _per_year(clock: Clock, dates: pd.DatetimeIndex | None) -> float:
 
 def momentum(returns: Floats, lookback: int, skip: int) -> Floats:
     """The return per observation that compounds to that of the stretch, so ranks are kept."""
+    if lookback <= skip:
+        raise InputError(
+            "These returns are too coarse for mean=momentum: none lies between momentum_months "
+            "and momentum_skip ago. Raise momentum_months, or use more frequent prices."
+        )
     stretch = returns[max(len(returns) - lookback, 0) : max(len(returns) - skip, 0)]
     if not len(stretch):
         raise InputError(

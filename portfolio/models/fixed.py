@@ -1,7 +1,11 @@
 """Weights that the user gives: one table of them, or targets by date. The remainder is cash."""
 
+import datetime as dt
 import hashlib
+import logging
+import math
 from collections.abc import Mapping, Sequence
+from numbers import Real
 from typing import Any, Self
 
 import numpy as np
@@ -17,6 +21,9 @@ from portfolio.models.base import Model, Problem
 from portfolio.prices.calendar import day_numbers
 from portfolio.prices.frames import tidy
 
+log = logging.getLogger(__name__)
+
+_AS_A_TABLE = "Give weights as a table, as in weights = { SPY = 0.6, AGG = 0.4 }."
 _ROUNDING = 1e-3  # thirds written as 0.3334 are not a loan
 _MOST_LEVERAGE = 10
 
@@ -39,19 +46,27 @@ class Fixed(Model):
     @field_validator("weights", mode="before")
     @classmethod
     def _read_weights(cls, value: object) -> object:
-        if isinstance(value, Mapping | pd.Series) and len(value):
-            if any(isinstance(weight, Mapping) for _, weight in value.items()):
-                raise ValueError('In weights, quote a symbol that has a dot: "1306.T" = 0.4.')
-            return {str(symbol): weight for symbol, weight in value.items()}
-        if not isinstance(value, pd.DataFrame):
-            raise ValueError("Give weights as a table, as in weights = { SPY = 0.6, AGG = 0.4 }.")
+        if isinstance(value, Mapping) and any(map(_is_table, value.values())):
+            value = _rows_by_date(value)
+        if isinstance(value, pd.DataFrame):
+            value = _without_symbol_column(value)
+        if isinstance(value, Mapping) or (isinstance(value, pd.Series) and value.index.nlevels < 2):
+            return _by_symbol(value)
+        if not isinstance(value, pd.Series | pd.DataFrame):
+            raise ValueError(f"{_AS_A_TABLE} In Python, read a file into a DataFrame first.")
         frame, conflicts = tidy(value, "weights")
         if conflicts is not None:
             day = conflicts.any(axis=1).idxmax()
             raise ValueError(f"weights has two different rows for {day:%Y-%m-%d}. Keep one.")
-        if (frame := frame.dropna(how="all")).empty or np.isinf(frame.to_numpy()).any():
+        if (given := frame.dropna(how="all")).empty or np.isinf(given.to_numpy()).any():
             raise ValueError("weights needs at least one row, and finite numbers.")
-        return frame.fillna(0.0)  # a target lists what is held, and need not list the rest
+        if len(blank := frame.loc[given.index[0] :].index.difference(given.index)):
+            log.warning(
+                "Warning: Blank rows of weights, the first on %s, leave the target as it was. To "
+                "sell everything, write zeros.",
+                blank[0].date(),
+            )
+        return given.fillna(0.0)  # a target lists what is held, and need not list the rest
 
     @model_validator(mode="after")
     def _leverage_is_meant(self) -> Self:
@@ -124,3 +139,36 @@ class Fixed(Model):
 
     def invested_range(self) -> tuple[float, float]:
         return 0.0, _MOST_LEVERAGE
+
+
+def _is_table(value: object) -> bool:
+    return isinstance(value, Mapping | pd.Series)
+
+
+def _by_symbol(table: "Mapping[Any, Any] | pd.Series[Any]") -> dict[str, float]:
+    if not len(table):
+        raise ValueError(_AS_A_TABLE)
+    for symbol, weight in table.items():
+        if isinstance(weight, bool) or not (isinstance(weight, Real) and math.isfinite(weight)):
+            raise ValueError(f"The weight of {symbol} is {weight!r}. Give a fraction: 0.6 for 60%.")
+    return {str(symbol): float(weight) for symbol, weight in table.items()}
+
+
+def _rows_by_date(table: Mapping[Any, Any]) -> pd.DataFrame:
+    """From date -> symbol -> weight. TOML makes the same shape of a bare symbol with a dot."""
+    try:
+        dates = [dt.datetime.fromisoformat(str(label)) for label in table]
+        rows = [dict(row) for row in table.values()]
+    except (TypeError, ValueError):
+        raise ValueError('In weights, quote a symbol that has a dot: "1306.T" = 0.4.') from None
+    return pd.DataFrame([_by_symbol(row) if row else {} for row in rows], dates).fillna(0.0)
+
+
+def _without_symbol_column(frame: pd.DataFrame) -> "pd.DataFrame | pd.Series[float]":
+    """A long table becomes a Series, by symbol or by date and symbol."""
+    names = {str(label).casefold(): label for label in frame.columns}
+    keys = [names[name] for name in ("date", "symbol", "ticker") if name in names]
+    if not names.keys() & {"symbol", "ticker"} or frame.shape[1] != len(keys) + 1:
+        return frame
+    is_dated = isinstance(frame.index, pd.DatetimeIndex) and "date" not in names
+    return frame.set_index(keys, append=is_dated).iloc[:, 0]

@@ -5,6 +5,7 @@ from typing import Any, ClassVar
 
 import pandas as pd
 
+from portfolio.errors import InputError
 from portfolio.models.answer import NoPortfolio
 from portfolio.models.own.base import OwnModel
 from portfolio.models.own.code import Code
@@ -36,6 +37,8 @@ def is_estimator(target: object) -> bool:
 
 def estimator_model(code: Code) -> type[OwnModel]:
     optimiser = _last_step(_instance(code.target))
+    if hasattr(optimiser, "get_precision") or "Covariance" in type(optimiser).__name__:
+        raise InputError(f"{code.name} estimates a covariance. Give it as covariance, not model.")
     tracks = any(kind.__name__ == "BenchmarkTracker" for kind in type(optimiser).__mro__)
     asks = {
         "benchmark": tracks or getattr(optimiser, "max_tracking_error", None) is not None,

@@ -5,6 +5,7 @@ from functools import lru_cache
 from typing import Any
 
 from portfolio.errors import InputError, unknown_name
+from portfolio.estimation.expected import KEYS_OF_MEAN
 from portfolio.models.base import Model
 from portfolio.models.own.base import OwnModel
 from portfolio.models.own.code import Code, find_code
@@ -17,6 +18,11 @@ from portfolio.models.registry import MODELS
 def find_model(given: object) -> type[Model]:
     """Runs the code that it names, so `given` must come from the user, never from a store."""
     if isinstance(given, str) and ":" not in given and not given.endswith(".py"):
+        if given in KEYS_OF_MEAN:
+            raise InputError(
+                f"{given} gives expected returns to a model. Set mean={given}, with a model such "
+                "as max-sharpe or max-return."
+            )
         if given not in MODELS:
             raise unknown_name("model", given, MODELS)
         return MODELS[given]

@@ -24,6 +24,9 @@ _ROUNDED_SUM = 1e-3
 def checked_weights(given: object, problem: Problem, constraints: Constraints) -> Floats:
     """In the order of the market's symbols. Raises rather than repair what breaks a limit."""
     symbols, limits = problem.market.symbols, problem.limits
+    if constraints.max_weight is None:  # shorts may pay for more than 1 in an asset
+        is_open = (limits.upper >= 1) & ~np.isin(symbols, list(constraints.bounds or ()))
+        limits = replace(limits, upper=np.where(is_open, np.inf, limits.upper))
     try:
         weights = _in_order(given, symbols)
         _check_signs(weights, symbols, limits)

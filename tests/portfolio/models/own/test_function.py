@@ -106,7 +106,7 @@ HALVES = {"A": 0.5, "B": 0.5}
         (pd.Series([0.5, 0.5], ["A", "A"]), {}, "two weights for A"),
         ({"A": 60, "B": 40}, {}, "sum to 100"),
         ({"A": 1, "B": -0.1}, {}, "negative min_weight"),
-        ({"A": 1.3, "B": -0.3}, {"min_weight": -0.5}, "outside the -0.5 to 1"),
+        ({"A": 1, "B": -0.6}, {"min_weight": -0.5}, "B the weight -0.6, outside the -0.5"),
         (HALVES, {"max_weight": 0.4}, "max_weight"),
         (HALVES, {"min_weight": 0.1}, "C the weight 0,"),
         (HALVES, {"max_assets": 1}, "max_assets=1"),
@@ -186,3 +186,21 @@ def test_a_lambda_travels_to_a_worker():
     case = case_from_returns(RETURNS, None, {"model": lambda r, size=1: {"C": size}, "size": 0.7})
     arrived = pickle.loads(pickle.dumps(case))
     assert optimise(arrived.market, arrived.optimiser).weights["C"] == 0.7
+
+
+def test_shorts_may_pay_for_more_than_all_of_wealth_in_one_asset():
+    def model(returns):
+        return {"A": 1.3, "B": -0.3}
+
+    assert solve(RETURNS, model=model, min_weight=-0.3).weights.tolist() == [1.3, -0.3, 0, 0]
+    for limit in ({"max_weight": 1}, {"bounds": {"A": 1}}, {"max_gross": 1.5}):
+        with pytest.raises(InputError, match="loosen"):
+            solve(RETURNS, model=model, min_weight=-0.3, **limit)
+
+
+def test_a_mean_or_a_covariance_given_as_the_model_is_pointed_to_its_key():
+    from sklearn.covariance import OAS
+
+    for model, message in (("momentum", "Set mean=momentum"), (OAS(), "as covariance")):
+        with pytest.raises(InputError, match=message):
+            solve(RETURNS, model=model)
