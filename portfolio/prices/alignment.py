@@ -1,7 +1,7 @@
 """Builds a panel: from frames of prices to one calendar and one currency."""
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -9,6 +9,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from portfolio.arrays import Floats, Integers
+from portfolio.caveat import Caveat
 from portfolio.errors import InputError
 from portfolio.prices import calendar
 from portfolio.prices.benchmark import Benchmark, benchmark_name
@@ -85,6 +86,7 @@ def build_panel(
     max_gap = _max_gaps(symbols, parts, units, calendar.trades_on_weekends(dates))
     closed_days = len(offered[(offered >= dates[0]) & (offered <= dates[-1])]) - len(dates)
     dates = dates[observed]
+    notes += _losses_beyond(dates[-1], rules, provenance, symbols)
     held = levels.ffill().reindex(dates, method="ffill").to_numpy(copy=True)
     if conversion:
         conversion.convert(marks, symbols, dates, trading_day[:, None] - quoted_on <= max_gap)
@@ -139,6 +141,20 @@ def _offered_dates(
         carried = levels.dropna(how="all").ffill(limit=_LONGEST_FOREIGN_HOLIDAY)
         dates = carried.dropna().index
     return pd.DatetimeIndex(dates[dates >= pd.Timestamp(rules.start)] if rules.start else dates)
+
+
+def _losses_beyond(
+    last: pd.Timestamp, rules: PriceRules, provenance: Provenance, symbols: Sequence[str]
+) -> Iterator[Caveat]:
+    """A zero is no price, so where nothing else trades the calendar stops just short of it."""
+    for symbol in sorted(provenance.worthless.keys() & symbols):
+        day = pd.Timestamp(provenance.worthless[symbol])
+        if last < day <= pd.Timestamp(rules.end or day):
+            yield Caveat(
+                "delisting",
+                f"{symbol} fell to zero for good on {day:%Y-%m-%d}, after the last date with "
+                "prices. That total loss is not in these figures.",
+            )
 
 
 def _require_dates(count: int, least: int, benchmark: str | None) -> None:

@@ -52,7 +52,8 @@ def sessions(priced: Mask, dates: pd.DatetimeIndex) -> Mask:
     rests = (on_saturdays < _SHARE_OF_A_WEEKEND_DAY / 2 * count) & _listed(priced)
     # Some of those that rest on Saturdays trade on Sundays.
     idle = (rests & ~priced).sum(axis=1) > (rests & priced).sum(axis=1)
-    return open_days(priced) & ~((weekday >= _SATURDAY) & idle)
+    is_open: Mask = open_days(priced) & ~((weekday >= _SATURDAY) & idle)
+    return is_open
 
 
 def _listed(priced: Mask) -> Mask:

@@ -77,8 +77,8 @@ def by_symbol(table: object, what: str) -> pd.DataFrame:
     return pd.DataFrame(values, frame.index, frame.columns)
 
 
-def _find(labels: Iterable[Any], names: Iterable[str]) -> Any:
-    folded = {str(label).casefold(): label for label in labels}
+def _find(labels: "pd.Index[Any]", names: Iterable[str]) -> Any:
+    folded = {str(label).casefold(): label for label in labels.tolist()}
     return next((folded[name] for name in names if name in folded), None)
 
 
@@ -142,7 +142,7 @@ def _one_field(table: pd.DataFrame, what: str) -> pd.DataFrame:
 
 def _are_fields(labels: "pd.Index[Any]") -> bool:
     """Those of one symbol's bars, and not symbols."""
-    prices = sum(str(label).casefold() in _PRICE_FIELDS for label in labels)
+    prices = sum(str(label).casefold() in _PRICE_FIELDS for label in labels.tolist())
     return prices > 1 or _find(labels, _BAR_FIELDS) is not None
 
 
