@@ -78,7 +78,8 @@ def test_a_thousand_holdings_are_drawn_as_four_bands(cli):
     with writing("portfolio.duckdb") as con:
         store_run(con, noise(1, 100))
         con.execute(
-            "INSERT INTO weights SELECT 1, p, s, 0.001, NULL FROM range(1, 3) a(p), range(1000) b(s)"
+            "INSERT INTO weights SELECT 1, p, s, 0.001, NULL FROM range(1, 3) a(p), "
+            "range(1000) b(s)"
         )
     layers = charts_of(cli("report", "--json").json["path"])["Weights at each rebalance"]
     assert [layer["y"][0] for layer in layers.values()] == pytest.approx(
