@@ -1,6 +1,7 @@
 """Backtests, one or a sweep: refresh the prices, run every period, store the runs."""
 
 from collections.abc import Callable, Iterable, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
 from pathlib import Path
 from typing import TypeVar
 
@@ -15,7 +16,6 @@ from flows.strategy.file import StrategyFile
 from flows.strategy.prices import StoredPrices, load_stored
 from portfolio.backtest.engine import run_strategies, sharing_windows
 from portfolio.backtest.result import Backtest
-from portfolio.backtest.solving import Workers
 from portfolio.prices.panel import Panel
 from portfolio.prices.rules import PriceRules
 from storage.database.connection import writing
@@ -72,24 +72,39 @@ def _run(
         end = max(filter(None, ends)) if all(ends) else None
         markets.append(load_stored(strategies, db, start, end))
 
+    def write_up(panel: Panel, members: list[int], results: Iterable[Backtest]) -> None:
+        for member, result in zip(members, results, strict=True):
+            strategy = strategies[member]
+            source = strategy.source_config()
+            source["symbols"] = panel.symbols[panel.given_order].tolist()
+            runs[member] = NewRun(result, strategy.name, source | result.config)
+
     def run_periods() -> None:
         worthwhile = len(strategies) > 1 or any(
             each.optimiser.slow for each in strategies[0].candidates
         )
-        with open_workers(parallelism, worthwhile) as workers:
+        done = 0
+        with open_workers(parallelism, worthwhile) as workers, ThreadPoolExecutor(1) as clerk:
+            writing_up: Future[None] | None = None
             for panel, members in _sharing_windows(markets[0], strategies):
                 group = [strategies[member] for member in members]
 
-                def advance(done: int, total: int, size: int = len(group)) -> None:
-                    progress(len(runs) * total + done * size, len(strategies) * total)
+                def advance(
+                    period: int, total: int, past: int = done, size: int = len(group)
+                ) -> None:
+                    progress(past * total + period * size, len(strategies) * total)
 
-                job, results = _run_group(panel, group, db, workers, advance)
-                jobs.append(job)
-                for member, result in zip(members, results, strict=True):
-                    strategy = strategies[member]
-                    source = strategy.source_config()
-                    source["symbols"] = panel.symbols[panel.given_order].tolist()
-                    runs[member] = NewRun(result, strategy.name, source | result.config)
+                with Checkpointer(db, panel, group, advance) as checkpointer:
+                    jobs.append(checkpointer.job)
+                    results = run_strategies(panel, group, workers, checkpointer.checkpoints)
+                    if writing_up:
+                        writing_up.result()
+                    done += len(group)
+                    if done < len(strategies) and workers.capacity > 1:
+                        # Meanwhile the workers, who would be idle, get the next group.
+                        writing_up = clerk.submit(write_up, panel, members, results)
+                    else:
+                        write_up(panel, members, results)
         markets.clear()
 
     def store_runs() -> int:
@@ -121,12 +136,3 @@ def _grouped(items: Iterable[T], key: Callable[[T], object]) -> list[list[T]]:
     for item in items:
         groups.setdefault(key(item), []).append(item)
     return list(groups.values())
-
-
-def _run_group(
-    panel: Panel, group: Sequence[StrategyFile], db: Path, workers: Workers, progress: Progress
-) -> tuple[str, list[Backtest]]:
-    with Checkpointer(db, panel, group, progress) as checkpointer:
-        return checkpointer.job, list(
-            run_strategies(panel, group, workers, checkpointer.checkpoints)
-        )

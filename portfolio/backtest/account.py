@@ -187,11 +187,12 @@ def drifted(panel: Panel, terms: Terms, weights: Floats, bought: int, rows: Inte
     """What `weights` had grown into by each row, judged from the prices up to that row alone."""
     last, held = int(rows[-1]), weights.nonzero()[0]
     ends = panel.ends(last)
+    if len(rows) > 1 and rows[0] <= bought:
+        parts = rows[:1], rows[1:]
+        return np.vstack([drifted(panel, terms, weights, bought, part) for part in parts])
     # An asset may seem to have ended on one day, and trade again on another.
     if len(rows) > 1 and (
-        rows[0] <= bought
-        or (ends[held] <= last).any()
-        or (panel.age(rows) > panel.max_gap)[:, held].any()
+        (ends[held] <= last).any() or (panel.age(rows) > panel.max_gap)[:, held].any()
     ):
         return np.vstack([drifted(panel, terms, weights, bought, row) for row in rows[:, None]])
     if bought > last:

@@ -18,7 +18,8 @@ from portfolio.models.own.base import OwnModel
 from portfolio.optimisation.solution import Solution
 
 # A batch is worth its trip to a worker at this many quick solves, or returns.
-_BATCH_SOLVES, _BATCH_RETURNS = 64, 200_000
+_BATCH_SOLVES, _BATCH_RETURNS = 200, 200_000
+_LEAST_BATCHES = 4  # for each that is under way, so that workers finish together
 
 Place = tuple[int, int]
 """A strategy's position, and a period."""
@@ -63,6 +64,7 @@ def decide_all(undecided: Sequence[Decisions], workers: Workers, checkpoints: Ch
         return markets, submit(markets, chained=False)
 
     step = _periods_at_once([undecided[member] for member in leaders], len({*leaders.values()}))
+    step = min(step, -(-total // (_LEAST_BATCHES * workers.capacity)))
     upcoming = map(start, range(0, total, step))
     under_way = deque(islice(upcoming, workers.capacity))
     while under_way:

@@ -71,4 +71,5 @@ def shapiro_p_values(returns: Floats) -> Floats:
         exact: Floats = 6 / np.pi * (np.arcsin(np.sqrt(statistic.clip(0.75, 1))) - np.pi / 3)
         return exact.clip(0, 1)
     scores = _normal_score((1 - statistic).clip(1e-300), count)
-    return 0.5 * np.fromiter(map(math.erfc, (scores / math.sqrt(2)).tolist()), float, len(scores))
+    tails: Floats = np.fromiter(map(math.erfc, (scores / math.sqrt(2)).tolist()), np.float64)
+    return tails / 2

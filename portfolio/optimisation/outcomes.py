@@ -81,7 +81,7 @@ class Outcomes:
 
     @cached_property
     def _even_variance(self) -> float:
-        return _variance(self.returns.sum(axis=1)) / self.returns.shape[1] ** 2
+        return _variance(self.returns.sum(axis=1)) / int(self.returns.shape[1]) ** 2
 
     def in_sample(self, weights: Floats) -> float:
         own = self.returns @ weights

@@ -57,7 +57,7 @@ def guesses(
 
 def _nearest(distances: Floats, most: int) -> Integers:
     """The start of a stable sort, without sorting the rest."""
-    near = (distances <= np.sort(distances)[:most][-1]).nonzero()[0]
+    near: Integers = (distances <= np.sort(distances)[:most][-1]).nonzero()[0]
     return near[np.argsort(distances[near], kind="stable")[:most]]
 
 
