@@ -20,6 +20,7 @@ from portfolio.prices.calendar import PERIOD_CODES, TRADING_DAYS
 from portfolio.prices.panel import Panel
 from portfolio.units import PERIODS_PER_YEAR, Clock, Frequency
 
+_LONG_HOLD_YEARS = 1.5
 # Window and hold where 100 observations do not fit.
 _SHORTER: dict[Frequency, tuple[int, int]] = {
     "weekly": (52, 13),
@@ -82,6 +83,12 @@ def timing_of(strategy: Strategy, panel: Panel) -> Timing:
             )
     if rules.hold and rhythm != "hold" and not model.normal_theory:
         notes += (Caveat("rhythm", f"hold has no effect: rebalance = {rhythm} sets the dates."),)
+    if rhythm == "hold" and not rules.hold and hold >= _LONG_HOLD_YEARS * panel.periods_per_year:
+        message = (
+            f"hold is {hold} by default, which on {panel.frequency} prices is a trade every "
+            f"{hold / panel.periods_per_year:.0f} years. Set rebalance or hold."
+        )
+        notes += (Caveat("rhythm", message),)
     clock = Clock(rules.periods_per_year or panel.periods_per_year, rules.hold or hold)
     return Timing(rhythm, window, lag, clock, first, targets, notes)
 

@@ -77,14 +77,14 @@ def riskless(covariance: Covariance) -> Mask:
     return np.sqrt(covariance.variances) <= least
 
 
-def nearly_cash(market: Market, weights: Floats) -> Iterator[str]:
+def nearly_cash(market: Market, weights: Floats, key: str = "max_weight") -> Iterator[str]:
     """A caution if one quiet asset has crowded out the rest, as a bill fund does."""
     volatility, largest = np.sqrt(market.covariance.variances), int(weights.argmax())
     quiet = volatility[largest] < _LIKE_BILLS * typical_volatility(market.covariance)
     if quiet and weights[largest] > max(0.5, 1.5 / len(weights)):
         yield (
             f"{market.symbols[largest]} has so little risk that it takes most of the money. Leave "
-            "it out of the universe, or set max_weight."
+            f"it out of the universe, or set {key}."
         )
 
 

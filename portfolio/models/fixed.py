@@ -25,7 +25,7 @@ log = logging.getLogger(__name__)
 
 _AS_A_TABLE = "Give weights as a table, as in weights = { SPY = 0.6, AGG = 0.4 }."
 _ROUNDING = 1e-3  # thirds written as 0.3334 are not a loan
-_MOST_LEVERAGE = 10
+MOST_LEVERAGE = 10
 
 
 class Fixed(Model):
@@ -71,7 +71,7 @@ class Fixed(Model):
     @model_validator(mode="after")
     def _leverage_is_meant(self) -> Self:
         table = self._table
-        if (gross := np.abs(table).sum(axis=1).max()) > _MOST_LEVERAGE:
+        if (gross := np.abs(table).sum(axis=1).max()) > MOST_LEVERAGE:
             raise ValueError(f"The weights sum to {gross:g} in size. Give fractions: 0.6 for 60%.")
         if (net := table.sum(axis=1).max()) > 1 + _ROUNDING and self.loan_rate is None:
             raise ValueError(
@@ -138,7 +138,7 @@ class Fixed(Model):
         return None
 
     def invested_range(self) -> tuple[float, float]:
-        return 0.0, _MOST_LEVERAGE
+        return 0.0, MOST_LEVERAGE
 
 
 def _is_table(value: object) -> bool:

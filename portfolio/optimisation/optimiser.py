@@ -13,7 +13,7 @@ from portfolio.errors import InputError, unknown_name
 from portfolio.estimation.moments import Estimators
 from portfolio.estimation.screen import Screen
 from portfolio.models.answer import Answer
-from portfolio.models.base import Model, Problem
+from portfolio.models.base import Model, Problem, TargetModel
 from portfolio.models.own.base import OwnModel
 from portfolio.models.own.finding import find_model
 from portfolio.models.own.function import OwnFunction
@@ -158,12 +158,24 @@ class Optimiser:
             log.warning("Warning: %s", caution)
         defaults = (Estimators.model_fields["covariance"].default, model.default_covariance)
         used = model.uses_covariance or constraints.uses_covariance
-        if not (used or self.estimators.market_weights or self.estimators.covariance in defaults):
-            log.warning("Warning: covariance has no effect, as %s uses none.", model.name)
+        estimators = self.estimators
+        if not (used or estimators.market_weights or estimators.covariance in defaults):
+            # The choice also says which returns the model gets.
+            but = " but to leave false returns in" if estimators.takes_returns_as_given else ""
+            if estimators.covariance != "robust":
+                log.warning(
+                    "Warning: covariance has no effect%s, as %s uses none.", but, model.name
+                )
+        # A frontier gives a model its target later.
+        ignores_means = not (model.uses_means or isinstance(model, TargetModel))
+        if ignores_means and estimators.mean in ("james-stein", "ewma"):
+            log.warning("Warning: mean changes no weight, as %s uses none.", model.name)
 
 
 def parameters_of(model: type[Model]) -> frozenset[str]:
-    return model.own_keys() if issubclass(model, OwnModel) else _keys_of((model,))
+    if issubclass(model, OwnModel):
+        return model.own_keys() | (model.model_fields.keys() & {"loan_rate"})
+    return _keys_of((model,))
 
 
 def solvers_for(model: type[Model]) -> list[str]:

@@ -11,6 +11,7 @@ from portfolio.market import Market
 from portfolio.models.allocation import Allocation, nearly_cash
 from portfolio.models.base import TargetModel
 from portfolio.models.max_diversification import MaxDiversification
+from portfolio.models.max_sharpe import MaxSharpe
 from portfolio.optimisation.bare import Bare
 from portfolio.optimisation.optimiser import Optimiser
 from portfolio.optimisation.solution import Solution
@@ -48,6 +49,8 @@ def with_outlook(
     if (weights := solution.bare_weights).symbols:
         if isinstance(optimiser.model, Allocation | MaxDiversification):
             cautions += nearly_cash(narrowed, weights.values)
+        elif isinstance(optimiser.model, MaxSharpe) and not optimiser.model.risk_free_rate:
+            cautions += nearly_cash(narrowed, weights.values, "risk_free_rate")
         if narrowed.symbols != market.symbols:
             solution = solution.but(weights=Bare(market.symbols, weights.on(market.symbols)))
     return solution.but(cautions=(*solution.cautions, *cautions)) if cautions else solution

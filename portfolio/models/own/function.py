@@ -18,6 +18,7 @@ from portfolio.errors import InputError
 from portfolio.market import Market
 from portfolio.models.answer import Answer
 from portfolio.models.base import Problem
+from portfolio.models.fixed import MOST_LEVERAGE
 from portfolio.models.own.base import OwnModel
 from portfolio.models.own.blame import blamed, on_window
 from portfolio.models.own.code import Code
@@ -41,6 +42,7 @@ class OwnFunction(OwnModel):
 
     arguments: dict[str, Any] = Field(default_factory=dict)
     constraints: Constraints = Field(default_factory=Constraints)
+    loan_rate: float | None = Field(None, gt=-1, description="what weights above 1 in all cost")
 
     @classmethod
     def own_keys(cls) -> frozenset[str]:
@@ -66,7 +68,8 @@ class OwnFunction(OwnModel):
                     f"{cls.name} needs {key}. Set it with {key}=VALUE, or give it a default. Only "
                     "benchmark, current, expected_returns and seed are supplied."
                 )
-        return cls(arguments=arguments, constraints=Constraints.parse(limits))
+        given = {"arguments": arguments, "constraints": Constraints.parse(limits)}
+        return cls.parse(given | {"loan_rate": values.pop("loan_rate", None)})
 
     def own_values(self) -> dict[str, Any]:
         return {key: self.arguments[key] for key in sorted(self.own_keys())}
@@ -79,7 +82,7 @@ class OwnFunction(OwnModel):
         return "expected_returns" in self.parameters
 
     def invested_range(self) -> tuple[float, float]:
-        return 0.0, 1.0
+        return 0.0, 1.0 if self.loan_rate is None else MOST_LEVERAGE
 
     def formulation(self, problem: Problem) -> Answer:
         return self.answer(problem, 0)

@@ -24,13 +24,14 @@ _ROUNDED_SUM = 1e-3
 def checked_weights(given: object, problem: Problem, constraints: Constraints) -> Floats:
     """In the order of the market's symbols. Raises rather than repair what breaks a limit."""
     symbols, limits = problem.market.symbols, problem.limits
-    if constraints.max_weight is None:  # shorts may pay for more than 1 in an asset
+    if constraints.max_weight is None:  # shorts or a loan may pay for more than 1 in an asset
         is_open = (limits.upper >= 1) & ~np.isin(symbols, list(constraints.bounds or ()))
         limits = replace(limits, upper=np.where(is_open, np.inf, limits.upper))
     try:
         weights = _in_order(given, symbols)
         _check_signs(weights, symbols, limits)
-        weights = _summed(np.where(np.abs(weights) < DUST, 0.0, weights), constraints.net_exposure)
+        weights = np.where(np.abs(weights) < DUST, 0.0, weights)
+        weights = _summed(weights, constraints.net_exposure, problem.model.invested_range()[1])
         _check_bounds(weights, symbols, limits)
         weights = weights.clip(limits.lower, limits.upper)
         for breach in _breaches(weights, limits, constraints.max_assets):
@@ -82,17 +83,18 @@ def _check_signs(weights: Floats, symbols: tuple[str, ...], limits: Limits) -> N
         )
 
 
-def _summed(weights: Floats, net_exposure: float | None) -> Floats:
+def _summed(weights: Floats, net_exposure: float | None, most: float) -> Floats:
     """Without the rounding that would leave a sliver of cash or of debt."""
     total = float(weights.sum())
     if net_exposure is not None and abs(total - net_exposure) > _ROUNDED_SUM:
         raise _refusal(f"weights that sum to {total:.6g}, not net_exposure={net_exposure:g}")
-    if total > 1 + _ROUNDED_SUM:
+    if total > most + _ROUNDED_SUM:
         raise OwnModelError(
             f"gave weights that sum to {total:.6g}. Give fractions of wealth that sum to at most "
-            "1: what is left is held in cash."
+            "1, unless loan_rate is set: what is left is held in cash."
         )
-    return weights / total if total > 1 - 1e-6 and abs(total - 1) > 1e-13 else weights
+    is_one = 1 - 1e-6 < total <= 1 + _ROUNDED_SUM
+    return weights / total if is_one and abs(total - 1) > 1e-13 else weights
 
 
 def _check_bounds(weights: Floats, symbols: tuple[str, ...], limits: Limits) -> None:
