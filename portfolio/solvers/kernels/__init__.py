@@ -131,7 +131,7 @@ def _best_utility(problem: Problem, model: MeanVariance, aversion: float) -> Flo
 
 def _least_variance(problem: Problem, covariance: Covariance) -> Floats | None:
     target = problem.model.target if isinstance(problem.model, TargetModel) else None
-    aim = None if target is None else reaching(target, problem.market.means)
+    aim = None if target is None else reaching(target, problem.market.means, problem.near)
     if (mix := best_of_few(covariance, problem.limits, aim)) is not None:
         return mix
     return VarianceKernel(covariance, _polytope(problem), problem.near).least_variance()

@@ -32,9 +32,11 @@ _NUDGE = 0.01
 class Aim(NamedTuple):
     means: Floats
     rule: Appetite
+    near: Floats | None = None
+    """A mix that is thought to be near the optimum."""
 
 
-def reaching(target: float, means: Floats) -> Aim:
+def reaching(target: float, means: Floats, near: Floats | None = None) -> Aim:
     """The least variance with at least this mean."""
 
     def rule(mean: float, _: float, rise: float) -> float:
@@ -42,7 +44,7 @@ def reaching(target: float, means: Floats) -> Aim:
             return 0.0
         return (target - mean) / rise if rise > _ROUNDING else math.inf
 
-    return Aim(means, rule)
+    return Aim(means, rule, near)
 
 
 def best_of_few(covariance: Covariance, limits: Limits, aim: Aim | None = None) -> Floats | None:
@@ -96,7 +98,10 @@ def _in_box(
     bound, fixed = np.zeros((assets + 1, 1), dtype=bool), np.zeros(sides.shape)
     identity, tried, appetite, wanted = np.eye(assets + 1), set[bytes](), 0.0, 0.0
     ends = np.zeros(assets)  # -1 for a weight on its lower bound, and 1 on its upper
+    if aim and aim.near is not None and ((lower < aim.near) & (aim.near < upper)).any():
+        ends += (aim.near >= upper) * 1.0 - (aim.near <= lower)
     for _ in range(_MAX_STEPS):
+        bound[:-1, 0], fixed[:-1, 0] = ends, np.where(ends > 0, upper, lower)
         parts = np.linalg.solve(np.where(bound, identity, system), np.where(bound, fixed, sides))
         point = parts[:, 0]
         if aim:
@@ -120,7 +125,7 @@ def _in_box(
             change = np.abs(np.where(ends == 0, wish, point[:-1]) - mix).argmax()
             guess = np.where(np.arange(assets) == change, guess, ends)
         tried.add(key)
-        ends, bound[:-1, 0], fixed[:-1, 0] = guess, guess, np.where(guess > 0, upper, lower)
+        ends = guess
     return None
 
 

@@ -83,7 +83,7 @@ class Polytope:
         """Only the mixes whose mean reaches the target."""
         if target is None or (self.on_simplex and target <= means.min()):
             return self
-        unit = max(float(np.median(np.abs(means))), abs(target)) or 1.0
+        unit = max(float(np.sort(np.abs(means))[len(means) // 2]), abs(target)) or 1.0
         floored = self._with(-means[None] / unit, np.array([-target / unit]))
         return replace(floored, floor=(means / unit, target / unit))
 
