@@ -18,8 +18,8 @@ from portfolio.backtest.engine import run_strategies, sharing_windows
 from portfolio.backtest.result import Backtest
 from portfolio.prices.panel import Panel
 from portfolio.prices.rules import PriceRules
-from storage.database.connection import writing
-from storage.records.checkpoints import forget_checkpoints
+from storage.database.connection import reading, writing
+from storage.records.checkpoints import forget_checkpoints, interrupted_jobs
 from storage.records.runs import NewRun, save_run, save_sweep
 
 T = TypeVar("T")
@@ -83,7 +83,8 @@ def _run(
         worthwhile = len(strategies) > 1 or any(
             each.optimiser.slow for each in strategies[0].candidates
         )
-        done = 0
+        with reading(db) as con:
+            done, interrupted = 0, interrupted_jobs(con)
         with open_workers(parallelism, worthwhile) as workers, ThreadPoolExecutor(1) as clerk:
             writing_up: Future[None] | None = None
             for panel, members in _sharing_windows(markets[0], strategies):
@@ -94,7 +95,7 @@ def _run(
                 ) -> None:
                     progress(past * total + period * size, len(strategies) * total)
 
-                with Checkpointer(db, panel, group, advance) as checkpointer:
+                with Checkpointer(db, panel, group, advance, interrupted) as checkpointer:
                     jobs.append(checkpointer.job)
                     results = run_strategies(panel, group, workers, checkpointer.checkpoints)
                     if writing_up:

@@ -4,7 +4,7 @@ import hashlib
 import json
 import logging
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
 from types import TracebackType
 from typing import Self
@@ -28,16 +28,24 @@ _WORK_PER_SAVE = 20
 
 class Checkpointer:
     def __init__(
-        self, db: Path, panel: Panel, group: Sequence[StrategyFile], progress: Progress
+        self,
+        db: Path,
+        panel: Panel,
+        group: Sequence[StrategyFile],
+        progress: Progress,
+        interrupted: Collection[str],
     ) -> None:
+        """`interrupted` has the jobs with checkpoints. Opening the store to ask takes a while."""
         self.job = _job(panel, group)
         self._db, self._progress = db, progress
         self._label = ", ".join(each.name or each.optimiser.model.name for each in group[:3])
         self._unsaved: dict[int, Mapping[int, Solution]] = {}
         self._total = 0
         self._due = time.monotonic() + SAVE_INTERVAL
-        with reading(db) as con:
-            solved = load_checkpoints(con, self.job)
+        solved = {}
+        if self.job in interrupted:
+            with reading(db) as con:
+                solved = load_checkpoints(con, self.job)
         if solved:
             count = len({period for _, period in solved})
             log.info("Resuming an interrupted backtest: %d periods were already solved.", count)

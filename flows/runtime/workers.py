@@ -3,6 +3,7 @@
 A worker gets a window's arrays and returns weights. It never opens the store.
 """
 
+import gc
 import multiprocessing
 import os
 import signal
@@ -30,7 +31,7 @@ def open_workers(parallelism: Parallelism, worthwhile: bool) -> Iterator[Workers
     else:
         # Spawned, since a fork would copy DuckDB's and Prefect's threads in mid-stride.
         context = multiprocessing.get_context("spawn")
-        pool = ProcessPoolExecutor(parallelism.count, context, initializer=_follow_parent)
+        pool = ProcessPoolExecutor(parallelism.count, context, initializer=_start_worker)
         try:
             yield _Pool(pool, BATCHES_PER_WORKER * parallelism.count)
         except BrokenExecutor:
@@ -49,6 +50,11 @@ class _Pool:
 
     def submit(self, cases: Sequence[Case]) -> Pending:
         return self.executor.submit(solve_alone, cases).result
+
+
+def _start_worker() -> None:
+    gc.set_threshold(200_000)  # solves leave few cycles, and each search crosses every library
+    _follow_parent()
 
 
 def _follow_parent() -> None:

@@ -34,6 +34,10 @@ def _as_json(values: object) -> str:
         return strict_json(values)
 
 
+def interrupted_jobs(con: DuckDBPyConnection) -> set[str]:
+    return {job for (job,) in con.execute("SELECT DISTINCT job FROM checkpoints").fetchall()}
+
+
 def load_checkpoints(con: DuckDBPyConnection, job: str) -> dict[tuple[int, int], Solution]:
     """By (member, period)."""
     rows = con.execute("SELECT period, proposal FROM checkpoints WHERE job = ?", [job]).fetchall()
