@@ -2,7 +2,7 @@
 
 from collections.abc import Hashable, Sequence
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,7 @@ from portfolio.backtest.account import Terms, Trades, bank_share, drifted
 from portfolio.backtest.rules import RATE_KEYS, Fallback
 from portfolio.backtest.strategy import Strategy
 from portfolio.backtest.window import Windows
+from portfolio.estimation.moments import Estimators
 from portfolio.market import Market
 from portfolio.models.answer import Promise
 from portfolio.models.equal_weight import EqualWeight
@@ -19,7 +20,7 @@ from portfolio.models.fixed import Fixed
 from portfolio.optimisation.bare import Bare
 from portfolio.optimisation.case import Case
 from portfolio.optimisation.forecast import forecast_weights, is_skipped
-from portfolio.optimisation.solution import TRADABLE, Solution
+from portfolio.optimisation.solution import TRADABLE, Forecast, Solution
 from portfolio.words import some_of
 
 _DAYS_AHEAD = 40
@@ -207,9 +208,8 @@ class Decisions:
         """The model's own figures say nothing about a fallback's weights."""
         forecast = None
         if weights.any():
-            market = self.windows.market(index, np.flatnonzero(weights))
-            market = replace(market, estimators=self.deciding(index).optimiser.estimators)
-            forecast = forecast_weights(market, Bare(market.symbols, weights[weights != 0]))
+            estimators = self.deciding(index).optimiser.estimators
+            forecast = _forecast_of(self.windows, index, estimators, weights.tobytes())
         return solution.but(objective=None, gap=None, promise=None, forecast=forecast)
 
     def text(self, name: str) -> Any:
@@ -242,6 +242,13 @@ class Decisions:
         if fallbacks[indices[-1]] == "stop":
             indices, rows, until = indices[:-1], rows[:-1], int(rows[-1])
         return indices, Trades(rows, self.weights[indices], fallbacks[indices] != "hold", until)
+
+
+@lru_cache(maxsize=16)  # strategies that share a solve mostly fall back on the same weights
+def _forecast_of(windows: Windows, index: int, estimators: Estimators, held: bytes) -> Forecast:
+    weights = np.frombuffer(held)
+    market = replace(windows.market(index, np.flatnonzero(weights)), estimators=estimators)
+    return forecast_weights(market, Bare(market.symbols, weights[weights != 0]))
 
 
 def _parts(promise: Promise | None) -> list[float | None]:
