@@ -25,6 +25,8 @@ _SYNONYMS = {
     "end": "to, end date, until",
     "max_weight": "cap, upper bound, max position, weight cap",
     "min_weight": "lower bound, short, allow short, long only",
+    "net_exposure": "market neutral, dollar neutral, net",
+    "borrow_bps": "borrow fee, borrow cost, borrow rate, short fee",
     "max_gross": "leverage, max leverage, gross exposure",
     "max_assets": "cardinality, max holdings, top n, n assets",
     "max_volatility": "target volatility, vol target, target vol, target risk",

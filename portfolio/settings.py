@@ -49,6 +49,11 @@ class Settings(BaseModel):
             return InputError(f"{key} is required{meaning}. Set it with {key}=VALUE.")
         if field and first["type"] == "literal_error":
             return unknown_name(key, str(first["input"]), choices_of(field.annotation))
+        text = first["input"] if isinstance(first["input"], str) else ""
+        if text.strip().endswith("%"):
+            return InputError(f"Write {key} as a fraction: 0.05 for 5%.")
+        if text in cls.model_fields and cls.model_fields[text].annotation is bool:
+            return InputError(f"Bad value {text!r} for {key}. Did you mean {text} = true?")
         rule = first["msg"].removeprefix("Input ")
         return InputError(f"Bad value {first['input']!r:.80} for {key}: {rule}.")
 
