@@ -111,6 +111,8 @@ class Constraints(Settings):
     @property
     def given(self) -> list[str]:
         """The keys that restrict a portfolio, and `SHORTS`. `sectors` alone only labels it."""
+        if not self.model_fields_set:
+            return []
         values = {key: value for key, value in vars(self).items() if value is not None}
         idle = {"min_weight": 0, "net_exposure": 1, "turnover_penalty": 0, "sectors": self.sectors}
         keys = [key for key, value in values.items() if value not in ({}, idle.get(key))]

@@ -59,8 +59,8 @@ def optimise_and_forecast(
     """`optimise`, with its forecast and remarks. `lazily` forecasts when one is first read."""
 
     def solve(informed: Market) -> Solution:
-        solution = optimise(informed, optimiser, previous, seed)
         correction, cautions = remarks_for(informed, optimiser.model)
+        solution = optimise(informed, optimiser, previous, seed)
         forecast = None
         if len(weights := solution.bare_weights.values.copy()):
             forecast = partial(_forecast, informed, weights, solution.promise, optimiser, seed)

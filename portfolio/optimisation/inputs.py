@@ -55,7 +55,9 @@ def case_from_returns(
     )
     optimiser, frame = Optimiser.parse(keys, ["suspect_prices"]), checked_returns(returns)
     names, rows = frame.columns.tolist(), frame.index
-    values, name, reference, parts = numbers(frame.to_numpy(), rows, names), None, None, {}
+    # A copy, as a forecast may read it later, and in one layout, so that rounding is the same.
+    values = numbers(np.array(frame.to_numpy(), order="F"), rows, names)
+    name, reference, parts = None, None, {}
     if isinstance(benchmark, pd.Series | pd.DataFrame):
         reference = benchmark_returns(benchmark, rows)
         name = None if getattr(benchmark, "name", None) is None else str(benchmark.name)
@@ -66,10 +68,9 @@ def case_from_returns(
     if universe != names:
         position = {name: index for index, name in enumerate(names)}
         values = values[:, [position[symbol] for symbol in universe]]
-    # A copy, as a forecast may read it later, and in one layout, so that rounding is the same.
     market = Market(
         tuple(universe),
-        np.array(values, order="F"),
+        np.asfortranarray(values),
         reference,
         estimators=optimiser.estimators,
         dates=rows if isinstance(rows, pd.DatetimeIndex) and rows.tz is None else None,
@@ -228,8 +229,9 @@ def _screened(
     if screen.normality != "off":
         tested = zip(universe, p_values.tolist(), strict=True)
         context["shapiro_p"] = {symbol: p for symbol, p in tested if p == p}
-    if isinstance(optimiser.model, Fixed) or not (dropped := reasons.astype(bool)).any():
+    if isinstance(optimiser.model, Fixed) or reasons.tolist().count(None) == len(reasons):
         return market, context
+    dropped = reasons.astype(bool)
     context["excluded"] = {universe[index]: reasons[index] for index in np.flatnonzero(dropped)}
     note_exclusions(context["excluded"], len(universe))
     kept = tuple(universe[index] for index in np.flatnonzero(~dropped))
