@@ -52,6 +52,7 @@ def repair_returns(given: Floats | Columns, peers: Floats | None = None) -> Repa
     peers = returns if peers is None else peers
     peers = _logs(peers[:, :: max(peers.shape[1] // _ENOUGH_PEERS, 1)])
     shared = np.median(peers, axis=1) if peers.shape[1] > 2 else np.zeros(len(returns))
+    shared[np.abs(shared) > _ABSURD] = 0  # no crash, but a false exchange rate or a false row
     usual = _MEDIAN_TO_DEVIATION * float(np.median(np.abs(peers))) if peers.size else 0.0
     repaired = returns.copy(order="K")
     false: list[Cell] = []

@@ -18,6 +18,7 @@ _PAUSE = 3  # rows without a new price, beyond which more time means more moveme
 _TICKS = 3  # a change of so few of the smallest steps is a penny stock's tick
 _LARGEST_TICK = np.log(4.5)
 _QUIETEST_DAY = 0.005
+_NO_CRASH = np.log(4)  # no market has moved so far in one row
 _WILDEST_MARKET = 0.25  # so that a fault in every column at once is not taken for a crash
 
 
@@ -66,7 +67,7 @@ class CrossSection:
         sizes = [_middle(others)]
         if self.benchmark is not None:
             sizes.extend(_sizes(self.benchmark[[row - 1]], self.benchmark[[row]]))
-        return min(max(sizes), _WILDEST_MARKET)
+        return min(max((size for size in sizes if size < _NO_CRASH), default=0), _WILDEST_MARKET)
 
 
 @dataclass(frozen=True)
