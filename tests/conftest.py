@@ -16,6 +16,8 @@ from flows.runtime.prefect_settings import configure_prefect
 # Tests never touch the developer's own Prefect server or database.
 for name in ("PREFECT_API_URL", "PREFECT_API_KEY", "PREFECT_PROFILE", "PORTFOLIO_DB"):
     os.environ.pop(name, None)
+# Importing readline exports the terminal's width to pytest's workers.
+os.environ.pop("COLUMNS", None)
 _prefect_home = tempfile.TemporaryDirectory(prefix="prefect-", ignore_cleanup_errors=True)
 os.environ["PREFECT_HOME"] = _prefect_home.name
 configure_prefect()
@@ -68,9 +70,9 @@ def cli(tmp_path, monkeypatch, capsys):
     return run
 
 
-@pytest.fixture(scope="module")
+@pytest.fixture(scope="session")
 def prefect_harness():
-    """Prefect's own test server. It is slow to start, so flow tests share few modules."""
+    """Prefect's own test server, which is slow to start."""
     from prefect.testing.utilities import prefect_test_harness
 
     with prefect_test_harness(server_startup_timeout=180):

@@ -49,7 +49,9 @@ class LiveSettings(Settings):
             try:
                 ZoneInfo(name)
             except (KeyError, ValueError, OSError):
-                raise unknown_name("timezone", name, sorted(available_timezones())) from None
+                zones = sorted(available_timezones())
+                of_city = [zone for zone in zones if zone.lower().endswith(f"/{name.lower()}")]
+                raise unknown_name("timezone", name, of_city or zones) from None
         return name
 
     @field_validator("lot_sizes", "broker_codes", mode="before")

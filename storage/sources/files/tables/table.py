@@ -255,4 +255,8 @@ def _lacks_first_heading(row: Row, sample: list[Row]) -> bool:
     if not one_more or max(map(extent, sample)) != extent(row) + 1:
         return False
     dates = [at for at, cell in enumerate(row) if heading(cell).role is Role.DATE]
-    return all(looks_like_date(sample[0][at + 1], expected=True) for at in dates)
+    # Beside a written date, 43525 is a price.
+    return all(
+        looks_like_date(sample[0][at + 1], expected=not looks_like_date(sample[0][at]))
+        for at in dates
+    )

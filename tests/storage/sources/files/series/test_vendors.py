@@ -394,3 +394,8 @@ def test_bad_prices_and_repeated_dates_are_left_for_the_store_to_judge(saved):
     prices = [100, -5, 101, 0, 102]
     lines = [f"2024-01-{day},{price}" for day, price in zip(days, prices, strict=True)]
     assert read_prices(saved("\n".join(["Date,A", *lines]))).rows["adj_close"].tolist() == prices
+
+
+def test_prices_the_size_of_serial_dates_stay_prices_under_a_lone_date_heading(saved):
+    text = "Price,Adj Close\nTicker,N225\nDate\n2025-09-01,42188\n2025-09-02,42310\n"
+    assert read_prices(saved(text)).rows["adj_close"].tolist() == [42188, 42310]
