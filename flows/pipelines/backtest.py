@@ -77,7 +77,7 @@ def _run(
             strategy = strategies[member]
             source = strategy.source_config()
             source["symbols"] = panel.symbols[panel.given_order].tolist()
-            runs[member] = NewRun(result, strategy.name, source | result.config)
+            runs[member] = NewRun(result, strategy.name, source | result.config).judged()
 
     def run_periods() -> None:
         worthwhile = len(strategies) > 1 or any(

@@ -2,7 +2,7 @@
 
 import datetime as dt
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from pathlib import PurePath
 from typing import Any
 
@@ -15,7 +15,7 @@ from portfolio import __version__
 from portfolio.backtest.result import Backtest
 from storage.database.encoding import strict_json
 from storage.database.rows import Row, execute_on
-from storage.records.significance import Trial, store_trials
+from storage.records.significance import Trial, store_trials, tests_of
 
 _ROWS_AT_ONCE = 500_000
 _TABLES: dict[str, Callable[[Backtest], pd.DataFrame | None]] = {
@@ -39,6 +39,11 @@ class NewRun:
     name: str | None
     config: Mapping[str, Any]
     """The result's own configuration, with where its prices came from."""
+    tested: Sequence[float | None] = ()
+
+    def judged(self) -> "NewRun":
+        """With its bootstrap done now, and not while the store is locked."""
+        return replace(self, tested=tests_of(self.result.returns, self.config["periods_per_year"]))
 
 
 def save_run(con: DuckDBPyConnection, run: NewRun) -> int:
@@ -60,13 +65,15 @@ def _save(con: DuckDBPyConnection, runs: Sequence[NewRun], sweep_id: int | None)
     execute_on(con, pa.Table.from_pylist(headers), "INSERT INTO runs BY NAME FROM incoming")
     for table, frame_of in _TABLES.items():
         _insert(con, table, ((run_id, frame_of(run.result)) for run_id, run in by_id.items()))
-    described = ("benchmark", "frequency", "periods_per_year")
-    trials = [
-        Trial(run_id, run.result.returns, run.result.state, *(run.config[key] for key in described))
-        for run_id, run in by_id.items()
-    ]
+    trials = [_trial(run_id, run) for run_id, run in by_id.items()]
     store_trials(con, trials, sweep_id)
     return list(by_id)
+
+
+def _trial(run_id: int, run: NewRun) -> Trial:
+    result, config = run.result, run.config
+    described = config["benchmark"], config["frequency"], config["periods_per_year"]
+    return Trial(run_id, result.returns, result.state, *described, run.tested)
 
 
 def _header(run: NewRun) -> Row:

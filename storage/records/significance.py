@@ -28,6 +28,8 @@ class Trial:
     benchmark: str
     frequency: str
     periods_per_year: float
+    tested: Sequence[float | None] = ()
+    """`tests_of` it, if that is known already."""
 
     @property
     def active(self) -> Floats:
@@ -38,7 +40,10 @@ def store_trials(
     con: DuckDBPyConnection, runs: Sequence[Trial], sweep_id: int | None = None
 ) -> None:
     """Fill `run_significance`, and `sweep_significance` if the runs are the whole of a sweep."""
-    tables = {"run_significance": [_tested(run) for run in runs]}
+    rows = [
+        [run.run_id, *(run.tested or tests_of(run.returns, run.periods_per_year))] for run in runs
+    ]
+    tables = {"run_significance": rows}
     if sweep_id is not None:
         tables["sweep_significance"] = _as_trials(runs, sweep_id)
     for table, rows in tables.items():
@@ -46,12 +51,12 @@ def store_trials(
         execute_on(con, frame, f"INSERT INTO {table} FROM incoming")
 
 
-def _tested(run: Trial) -> list[float | None]:
-    portfolio, benchmark, equal = (run.returns[name].to_numpy(float) for name in SERIES)
-    tests = significance(portfolio, benchmark, equal, run.periods_per_year)
+def tests_of(returns: pd.DataFrame, periods_per_year: float) -> list[float | None]:
+    """A row of `run_significance`, less its run_id."""
+    portfolio, benchmark, equal = (returns[name].to_numpy(float) for name in SERIES)
+    tests = significance(portfolio, benchmark, equal, periods_per_year)
     ir, gain, lead = tests.ir, tests.gain, tests.lead
     return [
-        run.run_id,
         *((ir.low, ir.high, ir.p_value) if ir else [None] * 3),
         *((gain.value, gain.low, gain.high, gain.p_value) if gain else [None] * 4),
         *((lead.value, lead.p_value) if lead else [None] * 2),
