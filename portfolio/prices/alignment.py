@@ -20,6 +20,7 @@ from portfolio.prices.rules import PriceRules
 from portfolio.prices.suspects import drop_unusable, in_hindsight, with_action
 from portfolio.prices.venues import currency_of
 from portfolio.prices.yields import yields_among
+from portfolio.units import Frequency
 
 MAX_GAP = 5
 """Trading days for which a missing price is carried forward."""
@@ -71,6 +72,14 @@ def build_panel(
     _require_dates(len(dates), 1 if for_last_date else 2, name if parts else None)
     native = calendar.native_frequency(dates)
     frequency = rules.frequency or native
+    losses = _total_losses(rules, provenance, symbols)
+    if not for_last_date and (beyond := [day for day in losses.values() if day > dates[-1]]):
+        day, later = max(beyond), offered
+        if not parts and native == "daily" and day not in offered:  # the store keeps no zeros
+            later = pd.bdate_range(day, rules.end or day + LEAD_IN).as_unit("s")
+        dates = dates.union(_through_loss(later, day, native, frequency))
+        assets = assets.reindex(assets.index.union(dates))
+        rows = assets.index.get_indexer(dates)
     conversion = None
     if rules.currency:
         pairs, _ = _usable(provenance.exchange_rates, None, dropped)
@@ -86,7 +95,7 @@ def build_panel(
     max_gap = _max_gaps(symbols, parts, units, calendar.trades_on_weekends(dates))
     closed_days = len(offered[(offered >= dates[0]) & (offered <= dates[-1])]) - len(dates)
     dates = dates[observed]
-    notes += _losses_beyond(dates[-1], rules, provenance, symbols)
+    notes += _losses_beyond(dates[-1 if for_last_date else -min(2, len(dates))], losses)
     held = levels.ffill().reindex(dates, method="ffill").to_numpy(copy=True)
     if conversion:
         conversion.convert(marks, symbols, dates, trading_day[:, None] - quoted_on <= max_gap)
@@ -143,16 +152,33 @@ def _offered_dates(
     return pd.DatetimeIndex(dates[dates >= pd.Timestamp(rules.start)] if rules.start else dates)
 
 
-def _losses_beyond(
-    last: pd.Timestamp, rules: PriceRules, provenance: Provenance, symbols: Sequence[str]
-) -> Iterator[Caveat]:
-    """A zero is no price, so where nothing else trades the calendar stops just short of it."""
-    for symbol in sorted(provenance.worthless.keys() & symbols):
-        day = pd.Timestamp(provenance.worthless[symbol])
-        if last < day <= pd.Timestamp(rules.end or day):
+def _total_losses(
+    rules: PriceRules, provenance: Provenance, symbols: Sequence[str]
+) -> dict[str, pd.Timestamp]:
+    lost = sorted(provenance.worthless.keys() & symbols)
+    days = {symbol: pd.Timestamp(provenance.worthless[symbol]) for symbol in lost}
+    return {symbol: day for symbol, day in days.items() if day <= pd.Timestamp(rules.end or day)}
+
+
+def _through_loss(
+    offered: pd.DatetimeIndex, day: pd.Timestamp, native: Frequency, wanted: Frequency
+) -> pd.DatetimeIndex:
+    """A zero is no price, so where nothing else trades the calendar would stop just short of it.
+
+    These dates add the observation of the loss, and the next, which confirms it.
+    """
+    later = offered[offered >= day]
+    if len(later) < 2:
+        return later[:0]
+    return later[calendar.observation_rows(later, native, wanted)[:2]]
+
+
+def _losses_beyond(last: pd.Timestamp, losses: Mapping[str, pd.Timestamp]) -> Iterator[Caveat]:
+    for symbol, day in losses.items():
+        if last < day:
             yield Caveat(
                 "delisting",
-                f"{symbol} fell to zero for good on {day:%Y-%m-%d}, after the last date with "
+                f"{symbol} fell to zero for good on {day:%Y-%m-%d}, at the very end of the "
                 "prices. That total loss is not in these figures.",
             )
 

@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 
 from portfolio import InputError, run_backtest
@@ -54,3 +55,17 @@ def test_a_price_that_falls_to_zero_for_good_is_a_total_loss(market):
         (0 + 1 + rest) / 4 - 1
     )
     assert "total loss: A." in warned(result, "delisting")
+
+
+@pytest.mark.parametrize("frequency", ["daily", "weekly"])
+@pytest.mark.parametrize(("weight", "state"), [(1, "ruined"), (0.5, "complete")])
+def test_the_only_asset_falling_to_zero_is_a_loss(frequency, weight, state):
+    prices = pd.DataFrame(
+        {"A": [100.0] * 30 + [0.0] * 15}, pd.bdate_range("2024-01-01", periods=45)
+    )
+    keys = {"model": "fixed", "weights": {"A": weight}, "frequency": frequency, "cost_bps": 0}
+    result = run_backtest(prices, **keys)
+    assert result.state == state
+    assert (1 + result.returns["portfolio"]).prod() == pytest.approx(1 - weight)
+    cut = run_backtest(prices, end=prices.index[30].date(), **keys)
+    assert "not in these figures" in warned(cut, "delisting")
