@@ -69,3 +69,4 @@ def test_the_only_asset_falling_to_zero_is_a_loss(frequency, weight, state):
     assert (1 + result.returns["portfolio"]).prod() == pytest.approx(1 - weight)
     cut = run_backtest(prices, end=prices.index[30].date(), **keys)
     assert "not in these figures" in warned(cut, "delisting")
+    assert not warned(run_backtest(prices, end=prices.index[25].date(), **keys), "delisting")
