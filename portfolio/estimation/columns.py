@@ -57,6 +57,6 @@ def mixed(returns: Floats, weights: Floats) -> Floats:
 
 
 def column_means(returns: Floats) -> Floats:
-    """Twice as quick as `mean` on short columns."""
-    means: Floats = np.einsum("ti->i", returns) / len(returns)
+    """`mean(axis=0)` with less overhead. A seeded heuristic's weights hang on its last bit."""
+    means: Floats = np.add.reduce(returns) / len(returns)
     return means

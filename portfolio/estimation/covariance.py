@@ -114,8 +114,7 @@ def smaller_gram(centred: Floats) -> Floats:
 def identity_shrinkage(centred: Floats, gram: Floats) -> float:
     """Ledoit and Wolf's intensity toward a multiple of the identity."""
     observations, assets = centred.shape
-    wide = observations <= assets
-    row_squares = gram.diagonal() if wide else np.einsum("ti,ti->t", centred, centred)
+    row_squares = np.einsum("ti,ti->t", centred, centred)
     mean_variance = row_squares.sum() / (observations * assets)
     norm = np.vdot(gram, gram) / observations**2
     noise = (row_squares @ row_squares / observations - norm) / observations
