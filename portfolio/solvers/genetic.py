@@ -3,6 +3,7 @@
 A chromosome is a mix. The population is one array, and each generation is a few array operations.
 """
 
+from dataclasses import replace
 from numbers import Integral
 from typing import Literal, Self
 
@@ -11,6 +12,7 @@ from pydantic import Field, field_validator, model_validator
 
 from portfolio.arrays import Floats, Integers, Mask
 from portfolio.estimation.moments import Moments
+from portfolio.estimation.repeatable import RepeatableEstimators
 from portfolio.models.base import Problem
 from portfolio.models.mixes import best_single_asset, ratio
 from portfolio.solvers.hessian import select_by_hessian
@@ -30,7 +32,7 @@ class Ga(RandomSearch):
     elite_share: float = Field(0.8, gt=0, le=1, description="kept by rank; the rest by roulette")
 
     def search(self, problem: Problem, random: np.random.Generator) -> Floats:
-        moments = problem.market.active_moments
+        moments = _moments(problem)
         return self.evolve(moments, np.ones(len(moments.mean), bool), random, self.generations)
 
     def evolve(
@@ -86,6 +88,11 @@ class Ga(RandomSearch):
         return survives
 
 
+def _moments(problem: Problem) -> Moments:
+    estimators = RepeatableEstimators.model_construct(**dict(problem.market.estimators))
+    return replace(problem.market, estimators=estimators).active_moments
+
+
 def _mutate(children: Floats, mutants: Integers, random: np.random.Generator) -> None:
     """Give two genes of each mutant a new uniform value."""
     loci = random.integers(children.shape[1], size=(len(mutants), 2))
@@ -129,7 +136,7 @@ class HessianGa(Ga):
         return self
 
     def search(self, problem: Problem, random: np.random.Generator) -> Floats:
-        moments = problem.market.active_moments
+        moments = _moments(problem)
         start = select_by_hessian(moments)
         seeds = np.tile(start, (self.copies, 1))
         return self.evolve(moments, start > 0, random, self.generations, seeds)
@@ -147,7 +154,7 @@ class DynamicGa(Ga):
     drop_boundary: float = Field(0.1, ge=0, lt=1, description="share of the mean holding")
 
     def search(self, problem: Problem, random: np.random.Generator) -> Floats:
-        moments = problem.market.active_moments
+        moments = _moments(problem)
         mix = best = best_single_asset(moments)
         for _ in range(self.rounds):
             held = (mix > 0) | self._admitted(moments, mix == 0, random)
