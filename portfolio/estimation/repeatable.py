@@ -1,7 +1,7 @@
 """The textbook covariances in arithmetic that never changes, for the genetic algorithms.
 
 Their survivors are often tied, so the covariance's last bit decides where a seed leads. The quicker
-estimators agree with these to rounding, which is not enough. Do not reorder a sum or a product here.
+estimators agree with these to rounding, which is not enough. Reorder no sum or product here.
 """
 
 import numpy as np
