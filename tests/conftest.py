@@ -70,9 +70,9 @@ def cli(tmp_path, monkeypatch, capsys):
     return run
 
 
-@pytest.fixture(scope="session")
+@pytest.fixture(scope="module")
 def prefect_harness():
-    """Prefect's own test server, which is slow to start."""
+    """Prefect's own test server. It is slow to start, so flow tests share few modules."""
     from prefect.testing.utilities import prefect_test_harness
 
     with prefect_test_harness(server_startup_timeout=180):

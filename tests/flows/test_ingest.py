@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from tests.releases.replay import RELEASES
+from tests.releases.replay import FIRST_RELEASE
 from tests.storage.fake_yahoo import yahoo  # noqa: F401
 from tests.storage.helpers import query, walk, write_csv
 
@@ -37,7 +37,7 @@ def test_a_dry_run_creates_nothing(cli, prices):
 
 
 def test_a_dry_run_leaves_a_released_store_as_it_was(cli, prices):
-    released = lzma.decompress((RELEASES[0] / "store.xz").read_bytes())
+    released = lzma.decompress((FIRST_RELEASE / "store.xz").read_bytes())
     DB.write_bytes(released)
     assert "would store 119" in cli("ingest", prices, "--dry-run").out
     assert DB.read_bytes() == released

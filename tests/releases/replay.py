@@ -14,6 +14,7 @@ import numpy as np
 import pandas as pd
 
 RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("*/programs.py"))
+FIRST_RELEASE = Path(__file__).parent / "c31a4d2"
 
 # Recorded in place of a value that must be there, but is free to change.
 ANY = "<any>"

@@ -13,7 +13,7 @@ from storage.database.connection import empty_store, reading, writing
 from storage.database.rows import records
 from storage.records.queries import RUN_TABLES, find_run, load_returns, name_run, summaries
 from storage.results import daily_returns, load_run
-from tests.releases.replay import RELEASES
+from tests.releases.replay import FIRST_RELEASE
 from tests.storage.made_up_runs import noise, store_run
 
 
@@ -136,7 +136,7 @@ def test_quantstats_takes_the_daily_returns(tmp_path, monkeypatch):
 
 def test_runs_of_a_released_store_get_the_ratios_and_load(tmp_path):
     db = tmp_path / "old.duckdb"
-    db.write_bytes(lzma.decompress((RELEASES[0] / "store.xz").read_bytes()))
+    db.write_bytes(lzma.decompress((FIRST_RELEASE / "store.xz").read_bytes()))
     with reading(db) as con:
         row, *others = summaries(con)
     expected = quantstats.stats.sharpe(daily_returns(row["run_id"], db))
